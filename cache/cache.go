@@ -1,7 +1,8 @@
 // Package cache holds results in memory over Pebble, and drops those that notices touch.
 //
-// A hit locks one of many shards, for reading. Fills, notices and eviction share one lock, under
-// which the stamp rule is checked: a result gets in only if nothing after its stamp touches it.
+// A hit locks one of many shards, for reading. Fills, notices and eviction share one lock, which
+// nothing holds for long. A result gets in by the stamp rule: only if nothing after its stamp touches
+// it. Narrow has the rule for what look-ups add.
 //
 // A result's head, with its dependencies, is always in memory and counts against the memory bound.
 // Its body moves to disk when memory is short. What reaches the disk is sealed.
@@ -33,7 +34,7 @@ type Key [20]byte
 
 // Owner is told what becomes of the results of one template.
 type Owner interface {
-	// Invalidated reports that a write dropped a result. It is called with the cache locked.
+	// Invalidated reports that a write dropped a result. It may be called with the cache locked.
 	// by is nil, and write is zero, if the write is not known.
 	Invalidated(cost time.Duration, by *depend.Dependency, write change.Summary)
 }
@@ -64,7 +65,10 @@ type Result struct {
 // Entry is a result in the cache.
 type Entry struct {
 	Result
-	epoch uint64
+	epoch      uint64
+	generation *generation
+	// ticket, on a master, is the one under which it was filled.
+	ticket uint64
 	// body is nil while it is only on disk.
 	body atomic.Pointer[[]byte]
 	hits atomic.Uint32
@@ -87,7 +91,7 @@ type Entry struct {
 }
 
 // Dropped reports whether the entry has left the cache.
-func (e *Entry) Dropped() bool { return e.dropped.Load() }
+func (e *Entry) Dropped() bool { return e.dropped.Load() || e.generation.flushed.Load() }
 
 // Claim reports, once, that a speculative result has now been asked for.
 func (e *Entry) Claim() bool { return e.unused.Load() && e.unused.Swap(false) }
@@ -166,12 +170,14 @@ type Cache struct {
 	wasted                   atomic.Uint64
 	diskHits, alarms         atomic.Uint64
 	invalidations, evictions atomic.Uint64
+	emptied                  atomic.Uint64
 
-	mu        sync.Mutex
-	applied   change.Position
-	history   history
-	index     index.Index[*Entry]
-	listeners map[pubsub.Subject]*listener
+	mu         sync.Mutex
+	applied    change.Position
+	history    history
+	generation *generation
+	index      index.Index[*Entry]
+	listeners  map[pubsub.Subject]*listener
 	// covered holds the listeners whose notices a wider subject also carries, by that subject.
 	covered map[pubsub.Subject]map[*listener]struct{}
 	// warm entries have their body in memory, cold ones only on disk.
@@ -189,7 +195,7 @@ type Cache struct {
 // says so and goes without.
 func Open(o Options) (*Cache, error) {
 	c := &Cache{options: o, stop: make(chan struct{}), lost: make(chan Key, 256), listeners: map[pubsub.Subject]*listener{}}
-	c.covered = map[pubsub.Subject]map[*listener]struct{}{}
+	c.covered, c.generation = map[pubsub.Subject]map[*listener]struct{}{}, &generation{}
 	c.history.limit = min(maxHistory, int(o.Memory/8))
 	for i := range c.shards {
 		c.shards[i].entries, c.shards[i].flights = map[Key]*Entry{}, map[Key]*Flight{}
@@ -282,6 +288,7 @@ func (c *Cache) Figures() []admin.Figure {
 	defer c.mu.Unlock()
 	return []admin.Figure{
 		admin.Counter("invalidations", "Results that a write, or doubt, dropped.", c.invalidations.Load()),
+		admin.Counter("flushes", "Times that every result was dropped at once.", c.emptied.Load()),
 		admin.Counter("evictions", "Results dropped for want of room.", c.evictions.Load()),
 		admin.Counter("disk_hits", "Results read back from disk.", c.diskHits.Load()),
 		admin.Counter("alarms", "Messages and records that failed authentication.", c.alarms.Load()+c.options.Subscriber.Alarms()),

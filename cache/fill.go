@@ -14,7 +14,7 @@ import (
 )
 
 // entrySize is what an entry costs in memory, beyond its slices.
-const entrySize = 320
+const entrySize = 336
 
 // Outdated reports whether a fill with this stamp would be turned away already.
 func (c *Cache) Outdated(stamp change.Position, dependencies []depend.Dependency) bool {
@@ -23,29 +23,36 @@ func (c *Cache) Outdated(stamp change.Position, dependencies []depend.Dependency
 		subjects = append(subjects, c.subjects.In(stamp.Epoch).Witnesses(dependencies[i].Table)...)
 	}
 	slices.Sort(subjects)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return stamp.Epoch != c.applied.Epoch || c.history.touches(stamp.Number, dependencies, subjects)
+	holds := c.lockAndCheck(&check{stamp, dependencies, subjects})
+	c.mu.Unlock()
+	return !holds
 }
 
 // Put stores a result that reflects every commit through its stamp, unless something after the
 // stamp touches it. The body must not change afterwards. Put returns the entry, or nil, and the
 // position through which it was checked.
+//
+// It turns away dependencies that a look-up has narrowed. Those get in only through Narrow.
 func (c *Cache) Put(r Result, body []byte, stamp change.Position) (*Entry, change.Position) {
-	return c.put(&Entry{Result: r}, body, c.interests(stamp.Epoch, r.Dependencies), stamp)
+	if slices.ContainsFunc(r.Dependencies, func(d depend.Dependency) bool { return d.Looked }) {
+		return nil, change.Position{}
+	}
+	return c.put(&Entry{Result: r}, body, c.interests(stamp.Epoch, r.Dependencies), stamp, nil)
 }
 
-func (c *Cache) put(e *Entry, body []byte, interests []pubsub.Interest, stamp change.Position) (*Entry, change.Position) {
+// put applies the stamp rule. If only is set, the entry gets in only in place of that one.
+func (c *Cache) put(e *Entry, body []byte, interests []pubsub.Interest, stamp change.Position, only *Entry) (*Entry, change.Position) {
 	e.epoch, e.subjects, e.bodySize = stamp.Epoch, subjectsOf(interests), int32(len(body))
 	e.body.Store(&body)
-	c.mu.Lock()
+	holds := c.lockAndCheck(&check{stamp, e.Dependencies, e.subjects})
 	defer c.mu.Unlock()
-	if stamp.Epoch != c.applied.Epoch || int64(len(body)) > c.options.Memory/4 ||
-		c.history.touches(stamp.Number, e.Dependencies, e.subjects) {
+	if !holds || int64(len(body)) > c.options.Memory/4 || only != nil && only.Dropped() {
 		return nil, c.applied
 	}
 	c.loaded = false
-	c.insert(e, interests)
+	if c.insert(e, interests); only != nil {
+		e.watched.Store(only.watched.Load())
+	}
 	c.evict()
 	return e, change.Position{Epoch: stamp.Epoch, Number: max(stamp.Number, c.applied.Number)}
 }
@@ -53,6 +60,7 @@ func (c *Cache) put(e *Entry, body []byte, interests []pubsub.Interest, stamp ch
 // insert adds an entry, warm or cold.
 func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 	s := &c.shards[e.Key[0]]
+	e.generation = c.generation
 	e.unused.Store(e.Speculative)
 	if old := s.entries[e.Key]; old != nil { // only the cache's lock holder writes the map
 		e.hits.Store(old.hits.Load())
@@ -85,7 +93,7 @@ func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 }
 
 func (c *Cache) remove(e *Entry) bool {
-	if e.dropped.Swap(true) {
+	if e.generation != c.generation || e.dropped.Swap(true) {
 		return false
 	}
 	if e.unused.Swap(false) {
@@ -180,22 +188,4 @@ func (c *Cache) invalidate(victims []victim, write change.Summary) []victim {
 		}
 	}
 	return victims[:0]
-}
-
-func (c *Cache) flush(through change.Position) {
-	if c.loaded {
-		reason := "the ticks that it missed can no longer be replayed"
-		if through.Epoch != c.applied.Epoch {
-			reason = "the home module has started anew"
-		}
-		c.options.Log.Info("starting cold: " + reason)
-	}
-	victims := make([]victim, 0, len(c.warm)+len(c.cold))
-	for _, e := range slices.Concat(c.warm, c.cold) {
-		victims = append(victims, victim{entry: e})
-	}
-	c.invalidate(victims, change.Summary{})
-	if c.store != nil {
-		c.store.Clear()
-	}
 }

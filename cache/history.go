@@ -2,63 +2,130 @@ package cache
 
 import (
 	"slices"
+	"sync/atomic"
 
+	"ferdinand/internal/change"
 	"ferdinand/internal/depend"
 	"ferdinand/pubsub"
 )
 
-// maxHistory is the most bytes of recent batches that are kept to check stamps against. A fill that
-// is slower than the history is long does not get in.
-const maxHistory = 16 << 20
+const (
+	// maxHistory is the most bytes of recent batches that are kept to check stamps against. A fill that
+	// is slower than the history is long does not get in.
+	maxHistory = 16 << 20
+	// maxTail is the most bytes of them that a fill reads under the cache's lock. It reads the rest
+	// outside, and gives up if after maxScans passes the writes are still ahead of it.
+	maxTail  = 16 << 10
+	maxScans = 4
+)
 
-type pastBatch struct {
+// past is a batch in the history. Anyone may follow older; the cache's lock guards newer.
+type past struct {
 	*pubsub.Batch
-	size int
+	// after is the position before its range.
+	after uint64
+	size  int
+	older atomic.Pointer[past]
+	newer *past
 }
 
 // history holds all that was applied after floor, in the current epoch.
 type history struct {
-	floor       uint64
-	batches     []pastBatch
-	size, limit int
+	floor          uint64
+	oldest, newest *past
+	size, limit    int
 }
 
 func (h *history) add(b *pubsub.Batch) {
 	if b.Everything {
-		h.floor, h.batches, h.size = b.Through.Number, nil, 0
+		*h = history{floor: b.Through.Number, limit: h.limit}
 		return
 	}
-	size := 128 + 8*len(b.Unheard)
+	p := &past{Batch: b, after: h.floor, size: 160 + 8*len(b.Unheard)}
 	for _, n := range b.Notices {
-		size += n.Change.Size()
+		p.size += n.Change.Size()
 	}
-	h.batches = append(h.batches, pastBatch{b, size})
-	for h.size += size; h.size > h.limit; h.batches = h.batches[1:] {
-		h.size -= h.batches[0].size
-		h.floor, h.batches[0] = h.batches[0].Through.Number, pastBatch{}
+	if h.newest == nil {
+		h.oldest = p
+	} else {
+		p.after, h.newest.newer = h.newest.Through.Number, p
+		p.older.Store(h.newest)
+	}
+	h.newest = p
+	for h.size += p.size; h.size > h.limit; {
+		h.size, h.floor = h.size-h.oldest.size, h.oldest.Through.Number
+		if h.oldest = h.oldest.newer; h.oldest == nil {
+			h.newest = nil
+		} else {
+			h.oldest.older.Store(nil)
+		}
 	}
 }
 
-// touches reports whether anything after the stamp may have changed a result. Its subjects are
-// sorted.
-func (h *history) touches(stamp uint64, dependencies []depend.Dependency, subjects []pubsub.Subject) bool {
-	if stamp < h.floor {
-		return true
+// endsSoon reports whether at most maxTail bytes come after a position.
+func (h *history) endsSoon(after uint64) bool {
+	size := 0
+	for p := h.newest; p != nil && p.Through.Number > after && size <= maxTail; p = p.older.Load() {
+		size += p.size
 	}
-	for i := len(h.batches) - 1; i >= 0 && h.batches[i].Through.Number > stamp; i-- {
-		b := h.batches[i]
-		for _, subject := range b.Unheard {
-			if _, found := slices.BinarySearch(subjects, subject); found {
-				return true
-			}
+	return size <= maxTail
+}
+
+// check is the stamp rule for one result.
+type check struct {
+	// cleared is the position through which the result is known to hold.
+	cleared      change.Position
+	dependencies []depend.Dependency
+	// subjects are sorted.
+	subjects []pubsub.Subject
+}
+
+// passes reports whether nothing up to a batch may have changed the result, and if so moves cleared on.
+func (k *check) passes(newest *past) bool {
+	from := k.cleared.Number
+	for p := newest; p != nil && p.Through.Number > from; {
+		older := p.older.Load()
+		if older == nil && p.after > from || k.touchedBy(p.Batch) {
+			return false
 		}
-		for _, n := range b.Notices {
-			for j := range dependencies {
-				if n.Position.Number > stamp && dependencies[j].TouchedEarlyBy(&n.Change) {
-					return true
-				}
+		p = older
+	}
+	if newest != nil {
+		k.cleared.Number = max(from, newest.Through.Number)
+	}
+	return true
+}
+
+func (k *check) touchedBy(b *pubsub.Batch) bool {
+	for _, subject := range b.Unheard {
+		if _, found := slices.BinarySearch(k.subjects, subject); found {
+			return true
+		}
+	}
+	for _, n := range b.Notices {
+		for i := range k.dependencies {
+			if n.Position.Number > k.cleared.Number && k.dependencies[i].TouchedBy(&n.Change) {
+				return true
 			}
 		}
 	}
 	return false
+}
+
+// lockAndCheck takes the cache's lock, and reports whether the result holds through all that is applied.
+func (c *Cache) lockAndCheck(k *check) bool {
+	for scans, ok := 0, true; ; scans++ {
+		c.mu.Lock()
+		newest := c.history.newest
+		switch {
+		case !ok || k.cleared.Epoch != c.applied.Epoch || k.cleared.Number < c.history.floor:
+			return false
+		case c.history.endsSoon(k.cleared.Number):
+			return k.passes(newest)
+		case scans == maxScans:
+			return false
+		}
+		c.mu.Unlock()
+		ok = k.passes(newest)
+	}
 }

@@ -163,6 +163,9 @@ func (m *master) tell(word *share.Message) {
 		t = nil
 	}
 	m.mu.Unlock()
+	if t == nil && word.Kind == share.Offer {
+		m.replace(word)
+	}
 	if t == nil || word.Kind == share.Working {
 		return
 	}
@@ -173,6 +176,21 @@ func (m *master) tell(word *share.Message) {
 		m.storedBytes.Add(uint64(len(word.Record)))
 	}
 	m.end(word.Key, word.Ticket, !kept)
+}
+
+// replace takes a filler's second offer, which is its first with the dependencies that look-ups narrowed.
+func (m *master) replace(word *share.Message) {
+	first := m.cache.entry((*Key)(&word.Key), clock.Now())
+	if first == nil || first.ticket == 0 || first.ticket != word.Ticket || word.Record == nil {
+		return
+	}
+	// It ends when the first would have.
+	if word.Life = 0; first.Expires != 0 {
+		word.Life = 1
+	}
+	if m.cache.adopt(word, first.Expires-word.Life, nil, false) {
+		m.storedBytes.Add(uint64(len(word.Record)))
+	}
 }
 
 // find returns the master's copy, with the position through which it has been checked.
@@ -214,11 +232,11 @@ func (c *Cache) adopt(m *share.Message, since time.Duration, owner Owner, fromNo
 	// Notices that are on their way here would drop the copy for writes that it already reflects.
 	c.options.Subscriber.Await(m.Position, catchUpFor)
 	if c.options.Key == nil {
-		e := &Entry{Result: Result{Key: m.Key, Cost: m.Cost, Expires: expires, Dependencies: m.Clues}}
+		e := &Entry{Result: Result{Key: m.Key, Cost: m.Cost, Expires: expires, Dependencies: m.Clues}, ticket: m.Ticket}
 		if len(m.Clues) == 0 || !share.Modest(m.Clues) {
 			e.Dependencies, m.Subjects = nil, []pubsub.Subject{pubsub.AnyWrite}
 		}
-		e, _ = c.put(e, slices.Clone(m.Record), bareInterests(m.Subjects), m.Position)
+		e, _ = c.put(e, slices.Clone(m.Record), bareInterests(m.Subjects), m.Position, nil)
 		return e != nil
 	}
 	plain, err := c.shared.Open(m.Record, m.Key[:])
@@ -232,6 +250,6 @@ func (c *Cache) adopt(m *share.Message, since time.Duration, owner Owner, fromNo
 		sealed.Number = max(sealed.Number, min(m.Position.Number, c.options.Subscriber.View().Applied.Number))
 	}
 	result.Expires, result.Owner = expires, owner
-	e, _ := c.Put(result, body, sealed)
+	e, _ := c.put(&Entry{Result: result, ticket: m.Ticket}, body, c.interests(sealed.Epoch, result.Dependencies), sealed, nil)
 	return e != nil
 }

@@ -15,9 +15,7 @@ import (
 
 	"ferdinand/cache/internal/share"
 	"ferdinand/internal/admin"
-	"ferdinand/internal/change"
 	"ferdinand/internal/clock"
-	"ferdinand/internal/depend"
 	"ferdinand/pubsub"
 )
 
@@ -222,79 +220,6 @@ func (p *Peers) request(id uint64, ask *share.Message) share.Message {
 		p.amend(func(next *roster) { next.skipped[id] = true })
 	}
 	return share.Message{Kind: share.Alone}
-}
-
-// Ticket is a master's leave to fill a key for the whole fleet.
-type Ticket struct {
-	peers        *Peers
-	master       uint64
-	own, keyless bool
-	granted      time.Duration
-
-	mu      sync.Mutex
-	word    share.Message
-	timer   *time.Timer
-	settled bool
-	clues   []depend.Dependency
-}
-
-func (t *Ticket) send(kind share.Kind) {
-	if t.word.Kind = kind; t.own {
-		t.peers.master.tell(&t.word)
-	} else {
-		_ = t.peers.bus.Publish(share.Topic(t.peers.tenant, t.master), t.word.Encode()) // else the ticket runs out
-	}
-}
-
-func (t *Ticket) renew() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if !t.settled && clock.Now()-t.granted < maxTicketAge {
-		t.send(share.Working)
-		t.timer.Reset(ticketLife / 3)
-	}
-}
-
-// Disclose sets what clues returns as all that the master may know of the result, if the master is
-// a node. Without that the result is blind. It may be called on nil.
-func (t *Ticket) Disclose(clues func() []depend.Dependency) {
-	if t != nil && t.keyless {
-		disclosed := clues()
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.clues = disclosed
-	}
-}
-
-// Settle gives the master the entry that Put returned, or word that there is none. It may be called
-// again, or on nil.
-func (t *Ticket) Settle(e *Entry, body []byte, checked change.Position) {
-	if t == nil {
-		return
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.settled {
-		return
-	}
-	t.settled = true
-	t.timer.Stop()
-	if e != nil && !t.own && len(body) <= maxShared {
-		w := &t.word
-		w.Position, w.Cost, w.Record = checked, e.Cost, t.peers.cache.sealShared(e, body, checked)
-		if t.clues != nil {
-			w.Subjects, w.Clues = e.subjects, t.clues
-		}
-		if e.Expires != 0 {
-			w.Life = max(1, e.Expires-t.granted)
-		}
-	}
-	if size := len(t.word.Record); e == nil || !t.own && (size == 0 || size > maxShared) {
-		t.word = share.Message{Key: t.word.Key, Ticket: t.word.Ticket}
-		t.send(share.Abandon)
-		return
-	}
-	t.send(share.Offer)
 }
 
 // Figures returns the counters of the cooperative cache.

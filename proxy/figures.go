@@ -8,8 +8,9 @@ import (
 )
 
 type counts struct {
+	waiting                                                      atomic.Int64
 	hits, saved, spent, misses, passes, shared                   atomic.Uint64
-	lookups, verified, mismatches                                atomic.Uint64
+	lookups, narrowed, verified, mismatches                      atomic.Uint64
 	edgeLogins, setUps, refreshes                                atomic.Uint64
 	prefetches, prefetchesUsed, prefetchesLate, prefetchesWasted atomic.Uint64
 }
@@ -28,7 +29,10 @@ func (s *Server) Figures() []admin.Figure {
 		admin.Counter("misses", "Cacheable reads that reached the database.", s.counts.misses.Load()),
 		admin.Counter("passes", "Other statements that reached the database.", s.counts.passes.Load()),
 		admin.Counter("shared_misses", "Hits that waited for an identical miss.", s.counts.shared.Load()),
-		admin.Counter("lookups", "Queries of Ferdinand's own that narrowed what a result depends on.", s.counts.lookups.Load()),
+		admin.Counter("lookups", "Queries of Ferdinand's own to narrow what a result depends on.", s.counts.lookups.Load()),
+		admin.Counter("narrowed", "Results that look-ups narrowed.", s.counts.narrowed.Load()),
+		admin.Gauge("lookups_pending", "Results whose look-ups are queued or under way.", s.narrower.pending.Load()),
+		admin.Gauge("waiting_misses", "Misses that are waiting for an identical one.", s.counts.waiting.Load()),
 		admin.Counter("verified", "Hits that verify_sample ran again.", s.counts.verified.Load()),
 		admin.Counter("mismatches", "Verified hits that differed from the database's answer.", s.counts.mismatches.Load()),
 		admin.Counter("edge_logins", "Logins that the proxy checked itself.", s.counts.edgeLogins.Load()),

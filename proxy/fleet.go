@@ -5,6 +5,7 @@ import (
 	"ferdinand/internal/clock"
 	"ferdinand/internal/config"
 	"ferdinand/internal/depend"
+	"ferdinand/proxy/internal/template"
 )
 
 // askMaster tries to answer a local miss from the key's master. If that falls to this connection
@@ -42,16 +43,18 @@ func (c *conn) askMaster(r *request) (served bool, ticket *cache.Ticket, err err
 	return false, nil, nil
 }
 
-// bound returns a fill's dependencies, with the subjects that its exposure allows.
-func (s *Server) bound(f *fill) []depend.Dependency {
+// bound gives a result's dependencies the subjects that its exposure allows, and returns them.
+func (s *Server) bound(e *era, a *template.Analysis, dependencies []depend.Dependency) []depend.Dependency {
 	if !s.subscriber.Direct() {
-		f.era.masker.Bind(f.read.Dependencies, f.analysis.Query.Tables(), f.analysis.Exposure(&f.era.state.Policy))
+		e.masker.Bind(dependencies, a.Query.Tables(), a.Exposure(&e.state.Policy))
 	}
-	return f.read.Dependencies
+	return dependencies
 }
 
-// clues returns what a node may know of a fill.
-func (f *fill) clues() []depend.Dependency {
-	policy := &f.era.state.Policy
-	return f.era.masker.Result(f.read.Dependencies, f.analysis.Query.Tables(), f.analysis.Exposure(policy), policy.FilterBits)
+// clues returns a function that gives what a node may know of a result.
+func clues(e *era, a *template.Analysis, dependencies []depend.Dependency) func() []depend.Dependency {
+	return func() []depend.Dependency {
+		policy := &e.state.Policy
+		return e.masker.Result(dependencies, a.Query.Tables(), a.Exposure(policy), policy.FilterBits)
+	}
 }

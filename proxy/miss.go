@@ -182,6 +182,8 @@ func (c *conn) share(r *request, flight *cache.Flight) (served bool, err error) 
 		return false, nil
 	}
 	c.clearInterrupt()
+	c.server.counts.waiting.Add(1)
+	defer c.server.counts.waiting.Add(-1)
 	timer := time.NewTimer(maxShareWait)
 	defer timer.Stop()
 	select {
@@ -217,7 +219,7 @@ func (s *Server) stamp(f *fill) error {
 	}
 	// DDL that is not yet applied may outdate the analysis, so the stamp never passes what is.
 	f.stamp = change.Position{Epoch: view.Applied.Epoch, Number: min(view.Visible.Number, view.Applied.Number)}
-	f.applied, f.unsighted = view.Applied.Number, f.stamp != view.Applied && s.cache.Outdated(f.stamp, s.bound(f))
+	f.applied, f.unsighted = view.Applied.Number, f.stamp != view.Applied && s.cache.Outdated(f.stamp, s.bound(f.era, f.analysis, f.read.Dependencies))
 	if f.unsighted && !s.far.Load() { // from afar, the sample goes with the read
 		visible, err := s.home.Visible()
 		if err != nil {

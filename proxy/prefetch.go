@@ -34,13 +34,12 @@ type foresight struct {
 	far, prefetching atomic.Bool
 	model            *foresee.Model
 	budget           budget
-	narrowing        chan struct{}
 	// recipes say how to read hot results again.
 	recipes *otter.Cache[cache.Key, *recipe]
 }
 
 func (s *Server) startForesight() {
-	s.model, s.narrowing = foresee.NewModel(), make(chan struct{}, maxNarrowing)
+	s.model = foresee.NewModel()
 	s.recipes = otter.Must(&otter.Options[cache.Key, *recipe]{MaximumSize: maxRecipes})
 	s.budget.share = int64(s.config.PrefetchBudget * budgetUnit)
 	s.budget.credit.Store(maxCredit)

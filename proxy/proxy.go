@@ -77,6 +77,7 @@ type Server struct {
 	// doubts counts the statements that may have changed how sessions begin.
 	doubts atomic.Uint64
 	foresight
+	narrower *narrower
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -128,6 +129,7 @@ func New(o Options) (*Server, error) {
 	for _, a := range s.accounts {
 		s.tending.Go(a.tend)
 	}
+	s.narrower = startNarrower(s)
 	s.startForesight()
 	go s.watchEras()
 	go s.watchClients()

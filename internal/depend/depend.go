@@ -120,22 +120,6 @@ func (d *Dependency) TouchedBy(c *change.Change) bool {
 	return c.Whole
 }
 
-// Excuses reports whether d lets rows pass on the strength of a look-up. One that came or went between
-// the read and the look-up would be excused by its own effect.
-func (d *Dependency) Excuses() bool { return d.Join != nil || d.Gate != nil || len(d.Parents) > 0 }
-
-// TouchedEarlyBy is TouchedBy for a change that may have come before the look-ups ended.
-func (d *Dependency) TouchedEarlyBy(c *change.Change) bool {
-	if !d.Excuses() {
-		return d.TouchedBy(c)
-	}
-	wary := *d
-	if wary.Gate, wary.Parents = nil, nil; d.Join != nil {
-		wary.Join = &Join{Column: d.Join.Column, Joined: d.Join.Joined}
-	}
-	return wary.TouchedBy(c)
-}
-
 // Touches reports whether the changed row, which is of d's table, can change the result.
 func (d *Dependency) Touches(row *change.Row) bool {
 	if j := d.Join; j != nil {

@@ -47,15 +47,6 @@ func sample() Dependency {
 	}
 }
 
-func TestInsertBeforeTheLookupIsNotExcused(t *testing.T) {
-	d := sample()
-	two := value.OfFloat(2)
-	insert := change.Change{Table: d.Table, Rows: []change.Row{{Kind: change.Insert, New: change.Image{two, two}}}}
-	if d.TouchedBy(&insert) || !d.TouchedEarlyBy(&insert) {
-		t.Errorf("a parent that is no orphan's: touches %v, touches early %v", d.TouchedBy(&insert), d.TouchedEarlyBy(&insert))
-	}
-}
-
 func FuzzRead(f *testing.F) {
 	if got := Read(codec.NewReader(Append(nil, sample()))); !reflect.DeepEqual(got, sample()) {
 		f.Fatalf("read back %+v", got)
@@ -72,22 +63,18 @@ func FuzzRead(f *testing.F) {
 		}
 		// A node does all this with whatever a tenant sends.
 		d.Binding()
-		d.Span(-1)
+		d.Reaches()
 		d.Touches(&change.Row{Kind: change.Update, Changed: schema.AllColumns(), Old: change.Image{value.OfFloat(1), value.Null}})
 	})
 }
 
-// A row can go with its parent, and come back under another, between the read and the look-up.
-func TestParentsExcuseNoDeleteFromBeforeTheLookUp(t *testing.T) {
+func TestParentsExcuseTheCascadeOfAnother(t *testing.T) {
 	const looked, other = value.Value("\x01b"), value.Value("\x01a")
 	d := Dependency{Closed: true, Parents: []Member{NewMember(0, []value.Value{looked, value.Null})}}
 	cascade := func(parent value.Value) *change.Change {
 		return &change.Change{Rows: []change.Row{{Kind: change.Delete, Old: change.Image{parent}}}}
 	}
-	if !d.Excuses() || !d.TouchedEarlyBy(cascade(other)) {
-		t.Error("a delete that may have come before the look-up is excused by it")
-	}
 	if d.TouchedBy(cascade(other)) || !d.TouchedBy(cascade(looked)) || !d.TouchedBy(cascade(value.Unknown)) {
-		t.Error("a later delete must touch unless it names another parent")
+		t.Error("a delete must touch unless it names another parent")
 	}
 }

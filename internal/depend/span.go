@@ -10,55 +10,18 @@ const Top value.Value = "\x02"
 
 var everything = Span{value.Null, Top}
 
+// Ends counts the sides on which the span stops short of everything.
+func (s Span) Ends() (ends int) {
+	if s.Low != everything.Low {
+		ends++
+	}
+	if s.High != everything.High {
+		ends++
+	}
+	return ends
+}
+
 func (s Span) meet(t Span) Span { return Span{max(s.Low, t.Low), min(s.High, t.High)} }
-
-// Span returns a column and a range, such that only a row with a value in it, or with an Unknown
-// there, can touch d. It prefers a range with two ends, and leaves out the column besides.
-func (d *Dependency) Span(besides int) (column int, best Span, ok bool) {
-	ends := 0
-	consider := func(candidate int) {
-		if candidate == besides {
-			return
-		}
-		span := d.span(candidate)
-		count := 0
-		if span.Low != everything.Low {
-			count++
-		}
-		if span.High != everything.High {
-			count++
-		}
-		if count > ends {
-			column, best, ends = candidate, span, count
-		}
-	}
-	for i := 0; i < len(d.Tests) && d.Join == nil; i++ {
-		c := &d.Tests[i].Cond
-		for len(c.Args) > 0 {
-			c = &c.Args[0]
-		}
-		consider(c.Column)
-	}
-	if len(d.Bounds) == 1 && d.Join == nil {
-		consider(d.Bounds[0].Keys[0].Column)
-	}
-	return column, best, ends > 0
-}
-
-func (d *Dependency) span(column int) Span {
-	span := everything
-	for i := range d.Tests {
-		span = span.meet(d.Tests[i].Cond.span(column, true))
-	}
-	if len(d.Bounds) == 1 && d.Bounds[0].Keys[0].Column == column {
-		if key := d.Bounds[0].Keys[0]; key.Descending {
-			span.Low = max(span.Low, key.Last)
-		} else {
-			span.High = min(span.High, key.Last)
-		}
-	}
-	return span
-}
 
 // span returns a range outside which the condition cannot come out as wanted.
 func (c *Cond) span(column int, wanted bool) Span {

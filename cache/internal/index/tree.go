@@ -1,25 +1,59 @@
 package index
 
 import (
+	"cmp"
+
 	"ferdinand/internal/depend"
 	"ferdinand/internal/value"
 )
 
-// The links of a group that has a range form an interval tree: a treap by the low end, in which
-// each link knows the highest end beneath it. prev and next are then its children.
+// The links of one value in a sorted group form an interval tree: a treap by the span, in which each
+// link knows the highest end beneath it. prev and next are then its children.
 type interval struct {
 	depend.Span
 	highest value.Value
-	// rank orders the heap, and serial the links that have one low end.
-	rank, serial uint64
+	// serial orders the links that have one span, and rank the heap.
+	serial uint64
+	rank   uint32
+	size   int32
+}
+
+func compare(s, t depend.Span) int {
+	return cmp.Or(cmp.Compare(s.Low, t.Low), cmp.Compare(s.High, t.High))
 }
 
 func (l *Link[T]) before(m *Link[T]) bool {
-	return l.Low < m.Low || l.Low == m.Low && l.serial < m.serial
+	return cmp.Or(compare(l.Span, m.Span), cmp.Compare(l.serial, m.serial)) < 0
+}
+
+// weight counts the links of a tree. A list counts as one.
+func (l *Link[T]) weight() int {
+	switch {
+	case l == nil:
+		return 0
+	case l.interval == nil:
+		return 1
+	}
+	return int(l.size)
+}
+
+// count counts the links of a tree that have a span.
+func (l *Link[T]) count(span depend.Span) int {
+	below := func(limit int) (n int) {
+		for at := l; at != nil; {
+			if compare(at.Span, span) < limit {
+				n, at = n+1+at.prev.weight(), at.next
+			} else {
+				at = at.prev
+			}
+		}
+		return n
+	}
+	return below(1) - below(0)
 }
 
 func (l *Link[T]) mend() *Link[T] {
-	l.highest = l.High
+	l.highest, l.size = l.High, int32(1+l.prev.weight()+l.next.weight())
 	if l.prev != nil {
 		l.highest = max(l.highest, l.prev.highest)
 	}
@@ -83,14 +117,14 @@ func uproot[T any](root, l *Link[T]) *Link[T] {
 	return root.mend()
 }
 
-// stab visits the links whose range holds v, or all if it is Unknown.
-func stab[T any](root *Link[T], v value.Value, visit func(*Link[T])) {
-	for all := v == value.Unknown; root != nil && (all || v <= root.highest); root = root.next {
-		stab(root.prev, v, visit)
-		if !all && v < root.Low {
+// overlapping visits the links whose span has a point from low to high.
+func overlapping[T any](root *Link[T], low, high value.Value, visit func(*Link[T])) {
+	for ; root != nil && low <= root.highest; root = root.next {
+		overlapping(root.prev, low, high, visit)
+		if high < root.Low {
 			return
 		}
-		if all || v <= root.High {
+		if low <= root.High {
 			visit(root)
 		}
 	}

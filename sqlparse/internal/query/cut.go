@@ -13,9 +13,6 @@ import (
 
 // cut says that a block takes, of the rows that pass a source's tests, only the first few in some
 // order, or only the extremes. Where the result does not show the last row taken, a look-up finds it.
-//
-// That needs no barrier: a write that moves the last row between the read and the look-up has a row
-// within the bound that the look-up finds, and so drops the result.
 type cut struct {
 	order         []sortKey
 	limit, offset *operand

@@ -16,9 +16,34 @@ const (
 	maxSortKey    = 128  // bytes; the database sorts by the first max_sort_length only
 )
 
-// Refine narrows the dependencies by what the result holds. Each look-up that could narrow them
-// further goes to ask, which may decline it.
-func (r *Read) Refine(result *wire.Result, ask func(*depend.Lookup) ([][]depend.Cell, bool)) {
+// Ask runs a look-up, or declines it.
+type Ask = func(*depend.Lookup) ([][]depend.Cell, bool)
+
+// Observe narrows the dependencies by what the result holds, and by nothing else. If look-ups could
+// narrow them further, it returns a function that makes them through ask and gives dependencies of
+// its own, or nil if ask declined each one. Those hold only under the rule of cache.Narrow.
+func (r *Read) Observe(result *wire.Result) (lookUp func(ask Ask) []depend.Dependency) {
+	wanted := false
+	r.Refine(result, func(*depend.Lookup) ([][]depend.Cell, bool) {
+		wanted = true
+		return nil, false
+	})
+	if !wanted {
+		return nil
+	}
+	query, params, setting := r.query, slices.Clone(r.params), r.setting
+	return func(ask Ask) []depend.Dependency {
+		narrow := query.Bind(params, setting)
+		if narrow.Refine(result, ask); !slices.ContainsFunc(narrow.Dependencies, func(d depend.Dependency) bool { return d.Looked }) {
+			return nil
+		}
+		return narrow.Dependencies
+	}
+}
+
+// Refine narrows the dependencies by what the result holds, and by the look-ups that ask does not
+// decline, in one step. That is right only if nothing writes meanwhile; otherwise use Observe.
+func (r *Read) Refine(result *wire.Result, ask Ask) {
 	f := refiner{Read: r, rows: result.Rows, ask: ask}
 	if r.setting.Garbled {
 		return
@@ -50,7 +75,7 @@ type refiner struct {
 	*Read
 	rows    [][][]byte
 	fields  []ref
-	ask     func(*depend.Lookup) ([][]depend.Cell, bool)
+	ask     Ask
 	lookups int
 }
 
