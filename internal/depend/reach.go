@@ -135,3 +135,19 @@ func spanOf(column int, conds []*Cond, bounds []Bound) Span {
 	}
 	return span
 }
+
+// Conditions counts the comparisons and operators that testing a row may take.
+func (d *Dependency) Conditions() (count int) {
+	for i := range d.Tests {
+		count += d.Tests[i].Cond.count()
+	}
+	return count
+}
+
+func (c *Cond) count() int {
+	count := 1
+	for i := range c.Args {
+		count += c.Args[i].count()
+	}
+	return count
+}

@@ -81,7 +81,7 @@ func (g *group[T]) touched(rows []change.Row, found func(*Link[T])) bool {
 			return false
 		}
 		test := func(l *Link[T]) {
-			if tests += 1 + len(l.dependency.Tests)/4; l.dependency.Touches(row) {
+			if tests += int(l.cost); l.dependency.Touches(row) {
 				found(l)
 			}
 		}

@@ -37,6 +37,8 @@ type Link[T any] struct {
 	dependency *depend.Dependency
 	group      *group[T]
 	hash       uint32
+	// cost is what testing the dependency counts against maxTests.
+	cost       int32
 	prev, next *Link[T]
 	*interval
 }
@@ -52,11 +54,12 @@ func (x *Index[T]) Add(item T, dependencies []depend.Dependency) []Link[T] {
 	links := make([]Link[T], 0, len(dependencies))
 	for i := range dependencies {
 		d := &dependencies[i]
+		cost := int32(1 + d.Conditions()/8)
 		for _, reach := range d.Reaches() {
 			p := x.place(d, &reach)
 			g := x.group(d.Table, p.key)
 			for _, hash := range p.hashes {
-				l := Link[T]{item: item, dependency: d, group: g, hash: hash}
+				l := Link[T]{item: item, dependency: d, group: g, hash: hash, cost: cost}
 				if x.serial++; p.key.sorted() {
 					l.interval = &interval{Span: p.span, rank: rand.Uint32(), serial: x.serial}
 				}

@@ -7,6 +7,10 @@ import (
 	"github.com/pingcap/tidb/pkg/parser/opcode"
 )
 
+// maxConditions bounds the comparisons and operators of one source that a write is tested against. A
+// list of values is one. Those that do not fit are left out, so that any write to their columns counts.
+const maxConditions = 1024
+
 // filter accounts for a WHERE or ON, which can remove rows of the sources in filtered.
 func (a *analyzer) filter(e ast.ExprNode, s *scope, filtered span) {
 	switch n := bare(e).(type) {
@@ -38,7 +42,7 @@ func (a *analyzer) filter(e ast.ExprNode, s *scope, filtered span) {
 		b := a.exists(n.Sel, s)
 		for _, e := range b.scope.correlations {
 			if !n.Not && !b.grouped && filtered.holds(e.to.source) && e.from.source.index >= first {
-				a.edges = append(a.edges, e)
+				a.addEdge(e)
 			}
 		}
 		return
@@ -59,8 +63,8 @@ func (a *analyzer) filter(e ast.ExprNode, s *scope, filtered span) {
 			return r.source == src
 		})
 		t.predicate, t.outer = (compiler{analyzer: a, scope: s, source: src}).predicate(e), src.nullable
-		if filtered.holds(src) && t.predicate.op != opUnknown {
-			src.tests = append(src.tests, t)
+		if size := t.predicate.size(); filtered.holds(src) && t.predicate.op != opUnknown && src.conditions+size <= maxConditions {
+			src.tests, src.conditions = append(src.tests, t), src.conditions+size
 		} else {
 			a.shape(own)
 		}
@@ -120,8 +124,16 @@ func (a *analyzer) columnIn(e ast.ExprNode, s *scope) *column {
 func (a *analyzer) equate(x, y *column, filtered span) {
 	for _, e := range slices.Concat(edges(x, y), edges(y, x)) {
 		if filtered.holds(e.to.source) {
-			a.edges = append(a.edges, e)
+			a.addEdge(e)
 		}
+	}
+}
+
+// addEdge records an edge once. One that finds no room narrows nothing.
+func (a *analyzer) addEdge(e edge) {
+	const maxEdges = 256
+	if len(a.edges) < maxEdges && !slices.Contains(a.edges, e) {
+		a.edges = append(a.edges, e)
 	}
 }
 

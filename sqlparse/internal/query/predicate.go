@@ -43,6 +43,14 @@ type predicate struct {
 	bytewise bool
 }
 
+func (p *predicate) size() int {
+	size := 1
+	for i := range p.args {
+		size += p.args[i].size()
+	}
+	return size
+}
+
 // test is one conjunct of a WHERE or ON, as far as it concerns one source.
 type test struct {
 	predicate predicate

@@ -37,6 +37,8 @@ type source struct {
 	table         *schema.Table
 	shapes, shows schema.Columns
 	tests         []test
+	// conditions is the size of the tests.
+	conditions int
 	// nullable says that an outer join may make up a row in its place.
 	nullable bool
 	// rowwise says that each row of the result comes from at most one of its rows.
