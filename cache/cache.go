@@ -189,6 +189,9 @@ type Cache struct {
 	saved        int
 	loaded       bool
 	checkpointed checkpoint
+	// flushCause is that of the last flush which has not been logged.
+	flushCause    string
+	flushesLogged uint64
 }
 
 // Open returns a cache that follows its subscriber, which it starts. If the disk cannot be used, it

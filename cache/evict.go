@@ -146,6 +146,7 @@ func (c *Cache) tidy() {
 		if c.store != nil && c.options.Persist {
 			c.saveSome()
 		}
+		c.logFlushes()
 		c.mu.Unlock()
 	}
 }

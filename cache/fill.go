@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -122,6 +123,21 @@ func (c *Cache) Drop(e *Entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.remove(e)
+}
+
+// DropIf removes the entries for which doomed is true. Hits and fills go on meanwhile.
+func (c *Cache) DropIf(doomed func(*Entry) bool) {
+	for i := range c.shards {
+		s := &c.shards[i]
+		s.mu.RLock()
+		entries := slices.Collect(maps.Values(s.entries))
+		s.mu.RUnlock()
+		for _, e := range entries {
+			if doomed(e) {
+				c.Drop(e)
+			}
+		}
+	}
 }
 
 func (c *Cache) changedAt(hash uint64) *atomic.Int64 { return &c.changed[hash%uint64(len(c.changed))] }

@@ -44,6 +44,11 @@ func (c *Cache) flush(through change.Position) {
 	c.memory, c.coldHeads, c.diskBodies = int64(subscriptionSize*len(c.listeners)), 0, 0
 	c.invalidations.Add(uint64(len(warm) + len(cold)))
 	c.emptied.Add(1)
+	if through.Epoch != c.applied.Epoch {
+		c.flushCause = "the home module has started anew"
+	} else if !c.options.Subscriber.Direct() { // else the home module's line is in the same log
+		c.flushCause = "the home module did so, and its log says why; or its notices could no longer be replayed"
+	}
 	go c.tellOwners(warm, cold)
 }
 
@@ -56,4 +61,13 @@ func (c *Cache) tellOwners(warm, cold []*Entry) {
 			e.Owner.Invalidated(e.Cost, nil, change.Summary{})
 		}
 	}
+}
+
+// logFlushes is called with the lock held, at most once a second.
+func (c *Cache) logFlushes() {
+	times := c.emptied.Load() - c.flushesLogged
+	if c.flushesLogged += times; c.flushCause != "" {
+		go c.options.Log.Info("flushed every cached result: "+c.flushCause, "times", times)
+	}
+	c.flushCause = ""
 }

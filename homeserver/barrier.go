@@ -102,7 +102,7 @@ func (t *term) barrier(heardSince time.Duration) (change.Position, error) {
 // fullBarrier also covers the commits that the database may have made, and not yet reported. Waiting
 // for them could deadlock, since one may be waiting for a lock that the caller's transaction holds.
 func (t *term) fullBarrier() (change.Position, error) {
-	t.announceEarly(clock.Now())
+	t.announceEarly(clock.Now(), nil)
 	return t.barrier(0)
 }
 
@@ -123,16 +123,17 @@ func (t *term) leaseBarrier() (change.Position, error) {
 		}
 	}
 	// A lease ends early by as much as a younger command's commit can be old.
-	t.announceEarly(clock.Now() - pubsub.Margin(t.options.MaxStaleness))
+	t.announceEarly(clock.Now()-pubsub.Margin(t.options.MaxStaleness), nil)
 	return t.barrier(clock.Now() - pubsub.Margin(t.options.MaxStaleness))
 }
 
-// holdForAll returns once no proxy can serve what any commit so far has replaced.
-func (s *Server) holdForAll() {
+// holdForAll returns once no proxy can serve what any commit so far has replaced. It reports
+// false if it had to sleep for the life of a lease.
+func (s *Server) holdForAll() (sure bool) {
 	t := s.term.Load()
 	if t == nil {
 		time.Sleep(s.options.MaxStaleness + s.options.MaxStaleness/100)
-		return
+		return false
 	}
 	start := time.Now()
 	var position change.Position
@@ -155,4 +156,5 @@ func (s *Server) holdForAll() {
 		time.Sleep(s.options.MaxStaleness + s.options.MaxStaleness/100 - time.Since(start))
 	}
 	time.Sleep(time.Until(t.ready))
+	return err == nil || errors.Is(err, errStream)
 }

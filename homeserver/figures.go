@@ -4,5 +4,5 @@ import "ferdinand/internal/admin"
 
 // Figures returns the home module's measurements.
 func (s *Server) Figures() []admin.Figure {
-	return []admin.Figure{s.barriers.Figure("barrier", "Time that the home module took to learn of every commit so far.")}
+	return append(s.flushes.figures(), s.barriers.Figure("barrier", "Time that the home module took to learn of every commit so far."))
 }

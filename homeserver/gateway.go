@@ -34,6 +34,8 @@ type session struct {
 	socket   socket.Conn
 	greeting []byte
 	closed   atomic.Bool
+	// waitedOut says that the reply to the last command has waited for every lease to run out.
+	waitedOut atomic.Bool
 	// reading is held by Read, so that Close can take over from it.
 	reading sync.Mutex
 
@@ -167,14 +169,22 @@ func (c *session) Read(p []byte) (int, error) {
 	if c.closed.Load() {
 		return 0, net.ErrClosed
 	}
+	writing := c.expecting.Load()
 	n, err := c.receive(p)
-	if n > 0 && c.server.options.Strong {
-		c.server.holdForAll()
+	// Where no barrier can be had, a reply waits for the leases to run out. That once covers all the rows
+	// of a read, since they come from a snapshot that is older than the first. A write commits at its end.
+	if n > 0 && c.server.options.Strong && (!c.waitedOut.Load() || writing && !c.expecting.Load()) {
+		c.waitedOut.Store(!c.server.holdForAll())
 	}
 	if c.server.standby.Load() && !c.expecting.Load() {
 		_ = c.socket.CloseWrite()
 	}
 	return n, err
+}
+
+func (c *session) Write(p []byte) (int, error) {
+	c.waitedOut.Store(false)
+	return c.Conn.Write(p)
 }
 
 func (c *session) follow(chunk []byte) {
@@ -235,6 +245,9 @@ func (c *session) settle(w *writes) {
 		c.due.Stalled = true
 		return
 	}
+	if t.source.trusted() { // the proxy then owes no barrier for the locks that the writes were granted
+		t.announceEarly(clock.Now(), c)
+	}
 	position, err := t.barrier(0)
 	c.due = home.Due{Position: position, Stalled: c.due.Stalled || err != nil}
 }
@@ -246,7 +259,7 @@ func (t *term) report(w *writes, by *session) {
 	}
 	effect := w.effect
 	effect.Anything = effect.Anything || t.misread(w, by)
-	t.announce(&effect, nil)
+	t.announce(&effect, nil, byStatement)
 }
 
 // misread reports whether the writes may have run under other definitions than they were analysed
@@ -271,12 +284,12 @@ func (t *term) misread(w *writes, by *session) bool {
 
 // announceEarly announces what the commands that were sent before a time may have committed, if the
 // binlog will not show it. Each is announced again when it is done.
-func (t *term) announceEarly(before time.Duration) {
+func (t *term) announceEarly(before time.Duration, except *session) {
 	var early change.Effect
 	s := t.server
 	s.mu.Lock()
 	for c := range s.busy {
-		if c.sent > before || t.source.trusted() && !c.intent.Unlogged && !c.pending.unlogged {
+		if c == except || c.sent > before || t.source.trusted() && !c.intent.Unlogged && !c.pending.unlogged {
 			continue
 		}
 		for e, analysed := range map[*change.Effect]change.Position{&c.pending.effect: c.pending.analysed, &c.intent.Effect: c.intent.Analysed} {
@@ -292,7 +305,7 @@ func (t *term) announceEarly(before time.Duration) {
 	}
 	s.mu.Unlock()
 	if !early.Empty() {
-		t.announce(&early, nil)
+		t.announce(&early, nil, byStatement)
 	}
 }
 

@@ -49,7 +49,7 @@ type Options struct {
 	Privacy config.Privacy
 
 	MaxStaleness time.Duration
-	// MaxAge bounds the life of every result. Zero sets a bound only where the binlog does not.
+	// MaxAge bounds the life of every result. Zero is an hour with a complete binlog, and else a minute.
 	MaxAge time.Duration
 	Strong bool
 	// IgnoreBinlog takes notices from statements even where there is a binlog.
@@ -77,6 +77,7 @@ type Server struct {
 	stopped  sync.WaitGroup
 	orphans  orphans
 	barriers admin.Timer
+	flushes  flushes
 
 	mu       sync.Mutex
 	sessions map[*session]struct{}
@@ -146,7 +147,9 @@ func (s *Server) run(ctx context.Context, t *term, complaint string) {
 				complaint = s.begin(t, err, complaint)
 				continue
 			}
-			if t.close(); ctx.Err() == nil {
+			if t.close(); errors.Is(err, errMoved) {
+				s.options.Log.Warn(err.Error()+"; following that one, and every cache starts anew", "database", s.options.Addr)
+			} else if ctx.Err() == nil {
 				s.options.Log.Warn("lost the control connection to the database; every cache starts anew", "error", err)
 			}
 			t = nil
@@ -227,12 +230,12 @@ func (s *Server) Routine(name schema.Name) (*schema.Routine, error) {
 
 // Weights implements home.Module.
 func (s *Server) Weights(collation string, page int) (*value.Page, error) {
-	return inTerm(s, func(t *term) (*value.Page, error) { return t.pool.Weights(collation, page) })
+	return inTerm(s, func(t *term) (*value.Page, error) { return t.quick.Weights(collation, page) })
 }
 
 // ZoneOffset implements home.Module.
 func (s *Server) ZoneOffset(zone, day string) (value.Offset, error) {
-	return inTerm(s, func(t *term) (value.Offset, error) { return t.pool.ZoneOffset(zone, day) })
+	return inTerm(s, func(t *term) (value.Offset, error) { return t.quick.ZoneOffset(zone, day) })
 }
 
 // Lookup implements home.Module.

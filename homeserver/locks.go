@@ -11,6 +11,7 @@ import (
 	"ferdinand/homeserver/internal/database"
 	"ferdinand/internal/change"
 	"ferdinand/internal/clock"
+	"ferdinand/internal/schema"
 )
 
 // seats is how many named locks show which home modules are at work on the database. If all are
@@ -24,8 +25,9 @@ var (
 		"stop one, or turn the binlog on")
 )
 
-// presence is what the control connection last showed of other home modules.
+// presence is what the control connection holds, and what it last showed of other home modules.
 type presence struct {
+	mark    schema.Mark
 	seated  bool
 	crowded bool
 	checked time.Duration
@@ -53,7 +55,7 @@ func (t *term) takeLocks() error {
 			return cmp.Or(err, errStrongTaken)
 		}
 	}
-	return nil
+	return t.markServer()
 }
 
 // countPeers reports whether another home module is at work. Where writes are learnt from
@@ -81,7 +83,7 @@ func (t *term) countPeers() (crowded bool, err error) {
 		missed := !crowded && p.checked != 0 && (p.crowded || clock.Now()-p.checked > t.options.MaxStaleness)
 		if missed && !t.source.complete() {
 			unknown := change.Unknown()
-			t.announce(&unknown, nil)
+			t.announce(&unknown, nil, byAnother)
 		}
 		p.crowded, p.checked = crowded, asked
 		return nil

@@ -82,7 +82,7 @@ func (s *Server) watchOrphans(ctx context.Context) {
 // over reports whether the orphans can change no more. Without the PROCESS right that cannot be
 // seen, and after a minute they count as writes that went round Ferdinand.
 func (o *orphans) over(t *term) (over bool) {
-	over = time.Since(o.adopted) > defaultMaxAge
+	over = time.Since(o.adopted) > shortMaxAge
 	_ = t.pool.Use(func(s *database.Session) error { // on failure the time decides
 		if !s.Grants.Has("PROCESS", "") || len(o.ids) == 0 || len(o.ids) == maxOrphans {
 			return nil
@@ -129,7 +129,7 @@ func (s *Server) tellSuccessor() {
 // dropForAnother answers a replaced home module once no proxy can serve what its write replaced.
 func (t *term) dropForAnother() change.Position {
 	unknown := change.Unknown()
-	position := t.announce(&unknown, nil)
+	position := t.announce(&unknown, nil, byAnother)
 	if t.options.Strong {
 		t.publisher.AwaitHolders(position)
 	}

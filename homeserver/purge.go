@@ -26,7 +26,7 @@ func (s *Server) Purge(tables []schema.Name) error {
 	for _, given := range tables {
 		effect.Objects = append(effect.Objects, t.facts.Name(given.Database, given.Object))
 	}
-	t.publisher.AwaitHolders(t.announce(&effect, nil))
+	t.publisher.AwaitHolders(t.announce(&effect, nil, byPurge))
 	if s.options.Direct == nil { // a proxy may still hold a lease of the term before
 		time.Sleep(time.Until(t.began.Add(s.options.MaxStaleness + s.options.MaxStaleness/100)))
 	}

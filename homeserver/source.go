@@ -12,8 +12,11 @@ import (
 	"ferdinand/pubsub"
 )
 
-// defaultMaxAge bounds the life of results where some writes go unseen.
-const defaultMaxAge = time.Minute
+// The bounds on the life of results where some writes go unseen, and where only those do that turn the binlog off.
+const (
+	shortMaxAge = time.Minute
+	longMaxAge  = time.Hour
+)
 
 // source says where a term's notices come from.
 type source struct {
@@ -38,9 +41,10 @@ func (s *source) trusted() bool { return s.complete() && !s.unsure }
 
 func (s *source) terms(o *Options) pubsub.Terms {
 	terms := pubsub.Terms{MaxStaleness: o.MaxStaleness, MaxAge: o.MaxAge, Binlog: s.binlog, Strong: o.Strong, Unsure: s.unsure, PadTo: int(o.Privacy.PadTo)}
-	if terms.Complete = s.complete() && !s.replica; terms.MaxAge == 0 && !terms.Complete {
-		terms.MaxAge = defaultMaxAge
+	if terms.Complete = s.complete() && !s.replica; terms.Complete {
+		terms.MaxAge = cmp.Or(terms.MaxAge, longMaxAge)
 	}
+	terms.MaxAge = cmp.Or(terms.MaxAge, shortMaxAge)
 	return terms
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +23,7 @@ import (
 // Ferdinand's own connections, besides the control connection and the binlog's.
 const (
 	catalogConnections = 4
+	quickConnections   = 4
 	lookupConnections  = 8
 )
 
@@ -35,12 +35,15 @@ type term struct {
 	end     context.CancelCauseFunc
 	stopped sync.WaitGroup
 
-	facts         schema.Server
-	source        source
-	pool, lookups *database.Pool
-	rules         *value.Rules
-	catalog       *catalog.Catalog
-	publisher     *pubsub.Publisher
+	facts  schema.Server
+	source source
+	// account reaches no other server than that of the control connection.
+	account database.Account
+	// pool reads definitions, which can wait for locks. quick is for what cannot, and what the binlog waits for.
+	pool, quick, lookups *database.Pool
+	rules                *value.Rules
+	catalog              *catalog.Catalog
+	publisher            *pubsub.Publisher
 	// ready is when the leases and writes of whoever acted before have run out.
 	ready time.Time
 	// began is when it took its locks.
@@ -64,6 +67,7 @@ type term struct {
 	announcing sync.Mutex
 	state      atomic.Pointer[home.State]
 	marks      []mark
+	doubt      doubt
 }
 
 // silence is how long the database may not answer before its connection counts as lost.
@@ -119,14 +123,15 @@ func (t *term) open() (err error) {
 		_, exists := variables[name]
 		return !exists
 	})
-	t.pool = database.NewPool(t.ctx, t.server.account, catalogConnections)
-	t.lookups = database.NewPool(t.ctx, t.server.account, lookupConnections)
-	t.rules = value.NewRules(t.pool)
+	t.pool = database.NewPool(t.ctx, &t.account, catalogConnections)
+	t.quick = database.NewPool(t.ctx, &t.account, quickConnections)
+	t.lookups = database.NewPool(t.ctx, &t.account, lookupConnections)
+	t.rules = value.NewRules(t.quick)
 	if t.publisher, err = pubsub.NewPublisher(pubsub.PublisherOptions{Bus: o.Bus, Key: o.Key, ByQuery: o.ByQuery, PadTo: int(o.Privacy.PadTo), Direct: o.Direct}); err != nil {
 		return err
 	}
 	start, _ := t.publisher.Positions()
-	t.state.Store(&home.State{Server: t.facts, Epoch: start.Epoch, Policy: t.server.privacy.policy})
+	t.state.Store(&home.State{Server: t.facts, Epoch: start.Epoch, Policy: t.server.privacy.policy, Mark: t.account.Mark})
 	if err := t.chooseSource(variables); err != nil {
 		return err
 	}
@@ -153,9 +158,10 @@ func (t *term) run() error {
 		t.stopped.Go(func() { t.follow(stream) })
 		t.stopped.Go(t.watchVisibility)
 	}
-	if age := t.source.terms(t.options).MaxAge; age > 0 {
-		t.stopped.Go(func() { t.audit(age) })
-	}
+	t.stopped.Go(t.auditDefinitions)
+	t.stopped.Go(t.auditTables)
+	t.stopped.Go(t.watchAddress)
+	defer t.server.flushes.log(t.options.Log)
 	t.stopped.Go(t.checkColumns)
 	for beat := time.Tick(t.options.MaxStaleness / 4); ; {
 		select {
@@ -167,8 +173,9 @@ func (t *term) run() error {
 				t.end(errRotated)
 			}
 			if t.catalog.Full() {
-				t.announce(&change.Effect{AllObjects: true}, nil)
+				t.announce(&change.Effect{AllObjects: true}, nil, byCatalog)
 			}
+			t.server.flushes.log(t.options.Log)
 		}
 	}
 }
@@ -211,71 +218,14 @@ func (t *term) onControl(ask func(*database.Conn) error) error {
 	return err
 }
 
-// audit looks for unannounced DDL once in each life of a result.
-func (t *term) audit(age time.Duration) {
-	for {
-		select {
-		case <-t.ctx.Done():
-			return
-		case <-time.After(max(age/2, time.Second)):
-		}
-		changed, err := t.catalog.Audit()
-		if err != nil && t.ctx.Err() == nil {
-			t.options.Log.Warn("could not check the catalog", "error", err)
-		}
-		if len(changed) > 0 { // writes may have been analysed with the old definitions
-			t.announce(&change.Effect{Objects: changed, Anything: true}, nil)
-		}
+// pause reports whether the term has lasted for so much longer.
+func (t *term) pause(d time.Duration) bool {
+	select {
+	case <-t.ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
 	}
-}
-
-// announce turns an effect into notices. A commit comes with it if it is from the binlog.
-func (t *term) announce(e *change.Effect, commit *binlog.Commit) change.Position {
-	t.announcing.Lock()
-	defer t.announcing.Unlock()
-	last, _ := t.publisher.Positions()
-	a := pubsub.Announcement{Redefines: e.Defines(), Unseen: commit != nil && !t.source.unsure}
-	a.Changes, a.Everything = t.catalog.Widen(e.Changes)
-	if e.AllAccounts || len(e.Accounts) > 0 {
-		e = t.changeRights(e, last.Number+1)
-		a.Everything = true
-	}
-	if a.Redefines {
-		for _, name := range t.catalog.Forget(e, last.Number+1) {
-			a.Changes = append(a.Changes, change.Change{Table: name, Whole: true})
-		}
-	}
-	if a.Everything = a.Everything || e.Anything || e.AllObjects; a.Everything {
-		a.Changes = nil
-	}
-	if !a.Everything && !a.Redefines && len(a.Changes) == 0 {
-		return last
-	}
-	position := t.publisher.Publish(a)
-	if a.Unseen {
-		t.addMark(commit, position)
-	}
-	return position
-}
-
-// changeRights records the position of a grant. It returns the effect, widened if what the catalog
-// may see has changed with it.
-func (t *term) changeRights(e *change.Effect, number uint64) *change.Effect {
-	state := *t.state.Load()
-	state.AnyRights = number
-	for _, user := range e.Accounts {
-		state.Rights[home.RightsBucket(user)] = number
-	}
-	for i := 0; e.AllAccounts && i < len(state.Rights); i++ {
-		state.Rights[i] = number
-	}
-	t.state.Store(&state)
-	if !e.AllAccounts && !slices.ContainsFunc(e.Accounts, func(user string) bool { return strings.EqualFold(user, t.options.User) }) {
-		return e
-	}
-	t.pool.Reset()
-	t.lookups.Reset()
-	return &change.Effect{AllObjects: true}
 }
 
 // follow reads the binlog for the rest of the term.
@@ -293,17 +243,15 @@ func (t *term) follow(stream *binlog.Stream) {
 				complaint = err.Error()
 				t.options.Log.Warn("cannot read the binlog; no hits until it is back", "error", err)
 			}
-			select {
-			case <-t.ctx.Done():
+			if !t.pause(100 * time.Millisecond) {
 				return
-			case <-time.After(100 * time.Millisecond):
 			}
 		}
 		t.announcing.Lock()
 		t.marks = nil
 		t.announcing.Unlock()
 		unknown := change.Unknown()
-		t.publisher.Seen(t.announce(&unknown, nil).Number)
+		t.publisher.Seen(t.announce(&unknown, nil, byGap).Number)
 		t.stream.Store(stream)
 		t.options.Log.Info("reading the binlog again, with empty caches")
 	}
@@ -319,8 +267,8 @@ func (t *term) openStream() (*binlog.Stream, error) {
 		return nil, fmt.Errorf("find the end of the binlog: %w", err)
 	}
 	return binlog.Open(t.ctx, binlog.Options{
-		Account: t.server.account, Server: &t.facts, Catalog: t.catalog, Rules: t.rules, From: from,
-		Heartbeat: t.options.MaxStaleness / 10, Silence: t.options.silence(),
-		Commit: func(c *binlog.Commit) { t.announce(&c.Effect, c) },
+		Account: &t.account, Server: &t.facts, Catalog: t.catalog, Rules: t.rules, From: from,
+		Heartbeat: t.options.MaxStaleness / 10, Silence: t.options.silence(), Patience: t.options.MaxStaleness / 10,
+		Commit: func(c *binlog.Commit) { t.announce(&c.Effect, c, byBinlog) },
 	})
 }

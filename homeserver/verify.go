@@ -88,7 +88,7 @@ func (t *term) tryLogin(user, password string) (v home.Verdict, err error) {
 		}
 		return sha256.Sum256(all), err
 	}
-	if v.Defaults, err = digest(t.facts.SettingsQuery(slices.Concat(t.facts.Variables, t.facts.ForDrivers))); err != nil {
+	if v.Defaults, err = digest(t.facts.SettingsQuery(slices.Concat(t.facts.Variables, t.facts.ForDrivers), 0)); err != nil {
 		return v, err
 	}
 	if !t.source.terms(t.options).Complete {

@@ -11,6 +11,7 @@ import (
 	"ferdinand/homeserver/internal/binlog"
 	"ferdinand/homeserver/internal/database"
 	"ferdinand/internal/change"
+	"ferdinand/internal/clock"
 )
 
 const (
@@ -75,7 +76,7 @@ func (t *term) sampleVisible() (change.Position, error) {
 	marks := slices.Clone(t.marks)
 	t.announcing.Unlock()
 	var seen uint64
-	err := t.pool.Use(func(s *database.Session) error {
+	err := t.quick.Use(func(s *database.Session) error {
 		sees, err := t.sight(s.Conn, marks)
 		for i := 0; err == nil && i < len(marks) && sees(&marks[i]); i++ {
 			seen = marks[i].number
@@ -103,7 +104,7 @@ func (t *term) sight(c *database.Conn, marks []mark) (func(*mark) bool, error) {
 		}
 		return func(m *mark) bool { return m.gtid != nil && executed.Contain(m.gtid) }, err
 	}
-	visible, err := c.LogVisible()
+	visible, err := t.visibleOnMariaDB(c)
 	var prepared []database.Row
 	// The snapshot position passes an XA commit before the engine has made it.
 	if err == nil && slices.ContainsFunc(marks, func(m mark) bool { return m.xids != nil }) {
@@ -115,7 +116,8 @@ func (t *term) sight(c *database.Conn, marks []mark) (func(*mark) bool, error) {
 	}, err
 }
 
-// visibleEnd returns a recent place in the binlog before which reads see every commit.
+// visibleEnd returns a recent place in the binlog before which reads see every commit. On MariaDB, only
+// awaitWatched shows that they do.
 func (t *term) visibleEnd(c *database.Conn) (database.Place, error) {
 	if t.facts.MariaDB {
 		return c.LogVisible()
@@ -151,14 +153,18 @@ func (t *term) awaitWatched() error {
 	if _, err := t.barrier(0); err != nil {
 		return err
 	}
-	err := t.pool.Use(func(s *database.Session) error {
+	err := t.quick.Use(func(s *database.Session) error {
 		end, _, err := s.LogEnd()
-		for attempt := 0; err == nil && attempt < 100; attempt++ {
+		for began := clock.Now(); err == nil && clock.Now()-began < 2*quietFor; time.Sleep(time.Millisecond) {
 			var visible database.Place
-			if visible, err = t.visibleEnd(s.Conn); err == nil && !visible.Before(end.Coordinate) {
+			if t.facts.MariaDB {
+				visible.Coordinate, err = t.visibleOnMariaDB(s.Conn)
+			} else {
+				visible, err = t.visibleEnd(s.Conn)
+			}
+			if err == nil && !visible.Before(end.Coordinate) {
 				return nil
 			}
-			time.Sleep(time.Millisecond)
 		}
 		return errors.Join(err, errUnseen)
 	})

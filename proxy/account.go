@@ -27,7 +27,7 @@ type account struct {
 	server   *Server
 	user     string
 	file     string
-	password atomic.Pointer[string]
+	password atomic.Pointer[credential]
 	pool     pool
 	verdict  atomic.Pointer[verdict]
 	// clients counts its sessions, and used is when the last began or ended.
@@ -38,13 +38,21 @@ type account struct {
 	failing atomic.Bool
 }
 
+// credential is a password that has stood in an account's file. A session logs in to the database only
+// with the one that its client proved.
+type credential struct {
+	text string
+	// retryAt is when, from clock.Now, one that the file no longer holds may be tried again.
+	retryAt atomic.Int64
+}
+
 // verdict is what the database last said of an account.
 type verdict struct {
 	// It holds until a time, and while the era, the server's doubts and the password are the same.
 	until    time.Duration
 	era      *era
 	doubts   uint64
-	password *string
+	password *credential
 	refused  bool
 	// profiles is kept from the last verdict while sessions begin with the same settings.
 	profiles *profiles
@@ -57,7 +65,7 @@ func newAccount(s *Server, c config.Account) (*account, error) {
 	a.pool.init(a, s.config.PoolSize)
 	a.verdict.Store(&verdict{})
 	password, err := config.ReadPassword(a.file)
-	a.password.Store(&password)
+	a.password.Store(&credential{text: password})
 	return a, err
 }
 
@@ -90,7 +98,7 @@ func (a *account) verify(renewing bool) {
 	}
 	next := &verdict{era: s.currentEra().era, doubts: s.doubts.Load(), password: a.password.Load(), profiles: last.profiles, shown: last.shown, lastShown: last.lastShown}
 	asked := clock.Now()
-	answer, err := s.home.Verify(a.user, *next.password, maxAge)
+	answer, err := s.home.Verify(a.user, next.password.text, maxAge)
 	a.failing.Store(err != nil)
 	switch next.until, next.refused = asked-answer.Age+staleness, answer.Refusal != ""; {
 	case err != nil || next.era == nil:
@@ -108,6 +116,16 @@ func (a *account) verify(renewing bool) {
 	a.verdict.Store(next)
 }
 
+// vouches reports whether the database has accepted a password since the era began. Otherwise the name
+// may stand for another account by now.
+func (a *account) vouches(password *credential, e *era) bool {
+	if a.verdict.Load().era != e {
+		a.verify(false)
+	}
+	v := a.verdict.Load()
+	return v.era == e && !v.refused && v.password.text == password.text
+}
+
 // rights returns those that a new session would have.
 func (a *account) rights(e *era) rights {
 	v := a.verdict.Load()
@@ -120,8 +138,8 @@ func (a *account) tend() {
 	defer a.pool.close()
 	for {
 		start := clock.Now()
-		if password, err := config.ReadPassword(a.file); err == nil && password != *a.password.Load() {
-			a.password.Store(&password)
+		if password, err := config.ReadPassword(a.file); err == nil && password != a.password.Load().text {
+			a.password.Store(&credential{text: password})
 		}
 		active := a.clients.Load() > 0 || start-time.Duration(a.used.Load()) < accountIdle
 		if active {
@@ -142,13 +160,13 @@ func (a *account) tend() {
 func (a *account) fetchGreeting() {
 	const utf8GeneralCI = 33
 	hello := wire.Response{Capabilities: wire.ClientMySQL | wire.ClientProtocol41 | wire.ClientSecureConnection | wire.ClientPluginAuth, Collation: utf8GeneralCI}
-	if b, _, err := a.logIn(a.server.ctx, hello); err == nil {
+	if b, _, err := a.logIn(a.server.ctx, hello, a.password.Load()); err == nil {
 		b.quit()
 	}
 }
 
 // logIn opens a database connection, which has a deadline.
-func (a *account) logIn(ctx context.Context, hello wire.Response) (*backend, []byte, error) {
+func (a *account) logIn(ctx context.Context, hello wire.Response, password *credential) (*backend, []byte, error) {
 	s := a.server
 	ctx, cancel := context.WithTimeout(ctx, s.config.LoginTimeout)
 	defer cancel()
@@ -162,21 +180,21 @@ func (a *account) logIn(ctx context.Context, hello wire.Response) (*backend, []b
 	deadline, _ := ctx.Deadline()
 	_ = database.SetDeadline(deadline)
 	hello.User = a.user
-	id, accepted, err := login.As(database, hello, *a.password.Load())
+	id, accepted, err := login.As(database, hello, password.text)
 	if err != nil {
 		_ = database.Close()
 		return nil, nil, err
 	}
-	return &backend{Conn: database, id: id}, accepted, nil
+	return &backend{Conn: database, id: id, pooling: pooling{password: password}}, accepted, nil
 }
 
 // rootFor returns the profile with which a client begins and the OK to send it, or nil if its login
 // must be passed through.
-func (a *account) rootFor(ctx context.Context, l *login.Login) (*profile, []byte) {
+func (a *account) rootFor(ctx context.Context, l *login.Login, proved *credential) (*profile, []byte) {
 	a.used.Store(int64(clock.Now()))
 	a.verify(false)
 	ps := a.current()
-	if ps == nil {
+	if ps == nil || a.password.Load() != proved {
 		return nil, nil
 	}
 	key := rootKey{l.Capabilities &^ (wire.ClientSSL | wire.ClientConnectAttrs), l.Hello.Collation, l.Hello.Database}
@@ -189,7 +207,7 @@ func (a *account) rootFor(ctx context.Context, l *login.Login) (*profile, []byte
 		a.pool.warm(root)
 		return root, accepted
 	}
-	b, err := a.dial(ctx, key, root)
+	b, err := a.dial(ctx, key, root, proved)
 	if err != nil {
 		return nil, nil
 	}

@@ -18,8 +18,10 @@ import (
 // edge is the state of a session that has a database connection only while it needs one.
 type edge struct {
 	account *account
-	profile *profile
-	serial  uint64
+	// password is the one that the client proved.
+	password *credential
+	profile  *profile
+	serial   uint64
 	// born are the rights at its login.
 	born rights
 	// pinned says that the session has state that cannot move, so it keeps its connection for good.
@@ -48,9 +50,9 @@ type leftovers struct {
 }
 
 // enter begins a session at the edge.
-func (c *conn) enter(a *account, p *profile, status wire.Status) {
+func (c *conn) enter(a *account, password *credential, p *profile, status wire.Status) {
 	a.clients.Add(1)
-	c.edge = &edge{account: a, profile: p, serial: c.server.serials.Add(1)}
+	c.edge = &edge{account: a, password: password, profile: p, serial: c.server.serials.Add(1)}
 	c.startSession(status)
 	c.rights = a.rights(c.server.currentEra().era)
 	c.edge.born = c.rights

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ferdinand/internal/change"
 	"ferdinand/internal/clock"
 	"ferdinand/internal/home"
 	"ferdinand/internal/trait"
@@ -43,6 +44,8 @@ type conn struct {
 	command command
 	request request
 	reply   wire.Reply
+	// due is the barrier that came with the end of the reply, if one did.
+	due change.Position
 	// errand is what is to go to the database with the next command.
 	errand errand
 	// edge is nil unless the proxy has checked the login itself.
@@ -51,6 +54,8 @@ type conn struct {
 	speculative bool
 	// filling is the miss under way, if there is one.
 	filling *fill
+	// spout is that of the last reply that was captured.
+	spout *spout
 	// killing is set while a command runs that may kill.
 	killing *kill
 	// scratch is where keys and patched replies are built.
@@ -212,6 +217,8 @@ func (c *conn) handle(cmd *command) error {
 		return c.relay(cmd, wire.ShapeResults, 0)
 	case wire.ComDebug, wire.ComProcessInfo, wire.ComShutdown, wire.ComRegisterSlave:
 		return c.relay(cmd, wire.ShapeResults, 0)
+	case wire.ComRefresh:
+		return c.pass(c.refreshRequest(cmd), nil)
 	case wire.ComStatistics:
 		return c.relay(cmd, wire.ShapeSingle, 0)
 	case wire.ComFieldList, wire.ComBinlogDump, wire.ComBinlogDumpGTID:
@@ -226,6 +233,19 @@ func (c *conn) handle(cmd *command) error {
 // opaque returns the request for a command that may do anything.
 func (c *conn) opaque(cmd *command, why string) *request {
 	return &request{command: cmd, analysis: &template.Analysis{Plan: sqlparse.Opaque(why)}}
+}
+
+// refreshRequest returns the request for COM_REFRESH, which does what a FLUSH does.
+func (c *conn) refreshRequest(cmd *command) *request {
+	const grants = 1
+	text, era := "FLUSH LOGS", c.server.currentEra().era
+	if era == nil || len(cmd.payload) < 2 {
+		return c.opaque(cmd, "it is a refresh that was not analysed")
+	} else if cmd.payload[1]&grants != 0 {
+		text = "FLUSH PRIVILEGES"
+	}
+	session := &sqlparse.Session{Server: era.server, Client: "utf8mb4", Connection: "utf8mb4"}
+	return &request{command: cmd, analysis: &template.Analysis{Plan: sqlparse.AnalyzeWrites(sqlparse.Scan(text, session), session, c.server.home)}}
 }
 
 // relay passes on a command that runs no SQL.

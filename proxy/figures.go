@@ -10,7 +10,7 @@ import (
 type counts struct {
 	waiting                                                      atomic.Int64
 	hits, saved, spent, misses, passes, shared                   atomic.Uint64
-	lookups, narrowed, verified, mismatches                      atomic.Uint64
+	lockBarriers, lookups, narrowed, verified, mismatches        atomic.Uint64
 	edgeLogins, setUps, refreshes                                atomic.Uint64
 	prefetches, prefetchesUsed, prefetchesLate, prefetchesWasted atomic.Uint64
 }
@@ -33,6 +33,7 @@ func (s *Server) Figures() []admin.Figure {
 		admin.Counter("narrowed", "Results that look-ups narrowed.", s.counts.narrowed.Load()),
 		admin.Gauge("lookups_pending", "Results whose look-ups are queued or under way.", s.narrower.pending.Load()),
 		admin.Gauge("waiting_misses", "Misses that are waiting for an identical one.", s.counts.waiting.Load()),
+		admin.Counter("lock_barriers", "Times that a session which was granted a lock waited for the writes before it.", s.counts.lockBarriers.Load()),
 		admin.Counter("verified", "Hits that verify_sample ran again.", s.counts.verified.Load()),
 		admin.Counter("mismatches", "Verified hits that differed from the database's answer.", s.counts.mismatches.Load()),
 		admin.Counter("edge_logins", "Logins that the proxy checked itself.", s.counts.edgeLogins.Load()),

@@ -28,7 +28,16 @@ func (c *conn) tryHit(r *request) (served bool, err error) {
 	if c.speculative {
 		return true, nil
 	}
+	if c.locks.granted {
+		if !c.payBarrier() {
+			return false, nil
+		}
+		return c.tryHit(r)
+	}
 	usage, _ := entry.Owner.(*template.Usage)
+	if r.analysis == nil && !r.rules.Spare(usage) { // its key may be another
+		return false, nil
+	}
 	// These would each be a copy of its own.
 	if len(body) > chunkSize && (entry.OnDisk() || c.transactional() || entry.Status&wire.StatusInTrans != 0) && s.strained() {
 		return false, nil

@@ -87,7 +87,8 @@ func (c *conn) admit(ctx context.Context, client io.Reader) (err error) {
 	if err := c.login.Challenge(client); err != nil {
 		return err
 	}
-	proved, ok := c.server.attempts.try(ctx, c.socket.RemoteAddr(), func() bool { return c.login.Proves(*a.password.Load()) })
+	password := a.password.Load()
+	proved, ok := c.server.attempts.try(ctx, c.socket.RemoteAddr(), func() bool { return c.login.Proves(password.text) })
 	if !ok {
 		return c.login.Refuse(1129, "HY000", "Too many failed logins from this address; try again later")
 	}
@@ -97,11 +98,11 @@ func (c *conn) admit(ctx context.Context, client io.Reader) (err error) {
 		}
 		return err
 	}
-	root, accepted := a.rootFor(ctx, c.login)
+	root, accepted := a.rootFor(ctx, c.login, password)
 	if root == nil {
 		return pass()
 	}
-	c.enter(a, root, wire.OKStatus(accepted))
+	c.enter(a, password, root, wire.OKStatus(accepted))
 	c.setUser(a.user)
 	c.server.counts.edgeLogins.Add(1)
 	return c.login.Accept(accepted)

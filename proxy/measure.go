@@ -30,7 +30,7 @@ func (c *conn) charge(r *request, began time.Duration) {
 	if c.speculative || usage == nil || !r.statement.Reads() || c.last.kind != missed && c.last.kind != passed {
 		return
 	}
-	if c.reply.Failed && c.reply.ErrorCode == errSyntax { // a misquoted value would show in its template
+	if c.reply.Failed { // a value that was taken for a name or a keyword would show in its template
 		return
 	}
 	cost := clock.Now() - began

@@ -116,9 +116,9 @@ func (c *conn) fetch(f *fill) error {
 	r.prepared.executed(&c.reply)
 	f.format = r.format(c.caps)
 
-	eager := len(reply) <= maxEager
-	if eager && reply != nil {
-		if _, err := c.client.Write(reply); err != nil {
+	eager := len(reply) <= maxEager && !c.spout.started()
+	if eager {
+		if err := c.spout.finish(reply); err != nil {
 			return err
 		}
 	}
@@ -129,7 +129,7 @@ func (c *conn) fetch(f *fill) error {
 	c.takeReport(f, report)
 	r.analysis.Usage.Filled(clock.Now())
 	// A database connection from the pool can differ from what the key says of the session.
-	same := !c.stale && c.scoped() && c.scope.digest == keyed
+	same := !c.stale && c.scoped() && !c.strays() && c.scope.digest == keyed
 	switch {
 	case reply == nil:
 		c.last.reason = "it was not stored: its result is larger than max_result_size, or than there is room for now"
@@ -149,7 +149,7 @@ func (c *conn) fetch(f *fill) error {
 	if !eager {
 		s.captured.Add(int64(len(reply)))
 		defer s.captured.Add(-int64(len(reply)))
-		if _, err := c.client.Write(reply); err != nil {
+		if err := c.spout.finish(reply); err != nil {
 			return err
 		}
 	}

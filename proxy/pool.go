@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net"
 	"slices"
@@ -30,6 +31,8 @@ type pooling struct {
 	// profile is nil for a connection that is its client's own.
 	profile *profile
 	rights  rights
+	// password is the one with which it logged in.
+	password *credential
 	// accepted and fields are from its login. odd says that its settings could not be made its profile's.
 	accepted []byte
 	fields   []string
@@ -78,9 +81,9 @@ func (p *pool) take(c *conn) (*backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := p.pick(goal)
+	b := p.pick(goal, e.password)
 	if p.warm(goal); b == nil {
-		b, err = p.account.dial(ctx, goal.root, goal.top())
+		b, err = p.account.dial(ctx, goal.root, goal.top(), e.password)
 	}
 	if errors.Is(err, login.ErrDatabase) {
 		if b = p.pickRelic(e); b != nil {
@@ -156,7 +159,7 @@ func (p *pool) pickRelic(e *edge) *backend {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for i, b := range p.relics {
-		if b.profile.leadsTo(e.profile) && b.has(e.born) {
+		if b.password.text == e.password.text && b.profile.leadsTo(e.profile) && b.has(e.born) {
 			p.relics = slices.Delete(p.relics, i, i+1)
 			return b
 		}
@@ -164,13 +167,13 @@ func (p *pool) pickRelic(e *edge) *backend {
 	return nil
 }
 
-func (p *pool) pick(goal *profile) *backend {
+func (p *pool) pick(goal *profile, password *credential) *backend {
 	now := p.account.rights(p.account.server.currentEra().era)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	best := -1
 	for i, b := range p.idle {
-		if b.profile.leadsTo(goal) && (best < 0 || b.profile.depth >= p.idle[best].profile.depth) && p.serves(b, now) {
+		if b.password.text == password.text && b.profile.leadsTo(goal) && (best < 0 || b.profile.depth >= p.idle[best].profile.depth) && p.serves(b, now) {
 			best = i
 		}
 	}
@@ -198,17 +201,17 @@ func (p *pool) put(b *backend) {
 func (p *pool) warm(goal *profile) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ready := p.dialing
+	a := p.account
+	ready, password := p.dialing, a.password.Load()
 	for _, b := range p.idle {
-		if b.profile.leadsTo(goal) {
+		if b.password == password && b.profile.leadsTo(goal) {
 			ready++
 		}
 	}
-	a := p.account
 	for p.wanted = goal; ready < spares && len(p.idle)+p.dialing+len(p.turns) < cap(p.turns) && !p.closed && !a.verdict.Load().refused; ready++ {
 		p.dialing++
 		go func() {
-			if b, err := a.dial(a.server.ctx, goal.root, goal.top()); err == nil && !b.odd {
+			if b, err := a.dial(a.server.ctx, goal.root, goal.top(), password); err == nil && !b.odd {
 				p.put(b)
 			} else if err == nil {
 				b.quit()
@@ -262,17 +265,27 @@ func (p *pool) close() {
 	}
 }
 
-var errNoSettings = errors.New("the database does not tell a new session's settings")
+var (
+	errNoSettings = errors.New("the database does not tell a new session's settings")
+	errOutdated   = errors.New("the account's password has changed since this session logged in")
+)
 
 // dial opens a connection. If the defaults have changed since root was recorded, it brings the old ones back.
-func (a *account) dial(ctx context.Context, key rootKey, root *profile) (*backend, error) {
-	era := a.server.currentEra().era
-	if era == nil || a.verdict.Load().refused {
+func (a *account) dial(ctx context.Context, key rootKey, root *profile, password *credential) (*backend, error) {
+	era, verdict := a.server.currentEra().era, a.verdict.Load()
+	outdated := password.text != a.password.Load().text
+	switch {
+	case era == nil || verdict.refused && verdict.password == password:
 		return nil, errors.New("the database has refused the account's password_file, or cannot be reached")
+	case outdated && int64(clock.Now()) < password.retryAt.Load():
+		return nil, errOutdated
 	}
 	doubts := a.server.doubts.Load()
-	b, accepted, err := a.logIn(ctx, wire.Response{Capabilities: key.caps, Collation: key.collation, Database: key.database})
-	if err != nil {
+	b, accepted, err := a.logIn(ctx, wire.Response{Capabilities: key.caps, Collation: key.collation, Database: key.database}, password)
+	if err != nil && outdated && !errors.Is(err, login.ErrDatabase) {
+		password.retryAt.Store(int64(clock.Now() + time.Second)) // each try may count against the account
+		return nil, fmt.Errorf("%w: %w", errOutdated, err)
+	} else if err != nil {
 		return nil, err
 	}
 	b.profile, b.accepted, b.doubts, b.retires = root, accepted, doubts, clock.Now()+maxKept+rand.N(maxKept)
@@ -306,7 +319,7 @@ func (c *conn) prime(era *era, root *profile) (err error) {
 	}
 	c.applySettings(era, b.fields)
 	c.takeBack()
-	b.odd, b.rights, b.life = root != nil && !root.sameAs(b.fields), c.rights, 5*c.settings.pingEvery
+	b.odd, b.rights, b.life = b.elsewhere || root != nil && !root.sameAs(b.fields), c.rights, 5*c.settings.pingEvery
 	b.autocommit, b.warned = c.status&wire.StatusAutocommit != 0, c.owed.warned
 	err = b.SetDeadline(time.Time{})
 	b.contacted()

@@ -111,7 +111,7 @@ func (c *conn) readOf(r *request) (read foresee.Read, ok bool) {
 
 // requestFor returns the request that a client would send for a read, with its key, or nil.
 func (c *conn) requestFor(read foresee.Read, columns *foresee.Columns) *request {
-	form, r := &read.Shape.Form, &request{command: &command{}}
+	form, r := &read.Shape.Form, &request{command: &command{}, analysis: read.Shape.Analysis.Load()}
 	var ok bool
 	if !form.Prepared {
 		var text string
@@ -292,6 +292,9 @@ func (a *ahead) store(fetched *chain.Fetched, columns *foresee.Columns) bool {
 		return false
 	}
 	if c.scan(r); r.statement.Template != a.analyses[shape].Usage.Text {
+		return false
+	}
+	if r.analysis == nil || r.analysis.Amended != a.analyses[shape].Amended { // it has been keyed by another
 		return false
 	}
 	r.analysis = a.analyses[shape]

@@ -117,6 +117,9 @@ func New(o Options) (*Server, error) {
 	s.admins.Store(&o.Config.Admins)
 	s.era.Store(&currentEra{rules: rules})
 	s.renewEra()
+	if covers := rules.Forbidden(); covers != nil { // what came from disk must not be there when the rule goes
+		s.dropCovered(covers)
+	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.attempts, s.accounts = newAttempts(), map[string]*account{}
 	s.aliases.Store(rand.Uint32()) // so that a KILL meant for another proxy's client finds none here

@@ -63,12 +63,18 @@ func (c *conn) usable(r *request, now time.Duration) string {
 	case !c.server.subscriber.Leased(now):
 		return "caching is suspended: " + c.server.subscriber.Reason()
 	case !c.scoped():
-		return "the home module is not available"
+		return "the home module is not available, or has not confirmed the session's account"
+	case c.strays():
+		return "the connection is not known to reach the server whose changes Ferdinand follows"
 	}
-	if r.rules = c.scope.of.rules; r.prepared != nil {
-		return c.keyExecution(r)
+	if r.rules = c.scope.of.rules; r.prepared == nil {
+		r.key = c.finishKey(sqlparse.AppendUncommented(c.startKey(keyOfText), r.command.payload[1:], &c.text))
+	} else if why := c.keyExecution(r); why != "" {
+		return why
 	}
-	r.key = c.finishKey(sqlparse.AppendUncommented(c.startKey(keyOfText), r.command.payload[1:], &c.text))
+	if a := r.analysis; a != nil && a.Amended != "" {
+		r.key = c.finishKey(append(append(c.startKey(keyOfAmended), r.key[:]...), a.Amended...))
+	}
 	return ""
 }
 
@@ -126,7 +132,7 @@ func (c *conn) runText(r *request, text string) error {
 
 // adopt takes the facts of the server from an era.
 func (c *conn) adopt(e *era) {
-	if c.text.Server != e.server {
+	if c.text.Server != e.server || c.untested(e) {
 		c.text.Server, c.stale = e.server, true
 	}
 }
@@ -154,7 +160,7 @@ var runsMore = regexp.MustCompile(`(?i)call|execute|prepare|signal|;\s*\S`)
 func runsOnlyItself(text string) bool { return len(text) <= maxKeyed && !runsMore.MatchString(text) }
 
 // run answers an analysed statement that was no hit.
-func (c *conn) run(r *request) error {
+func (c *conn) run(r *request) (err error) {
 	if err := c.awaitHarvest(); err != nil {
 		return err
 	}
@@ -163,12 +169,21 @@ func (c *conn) run(r *request) error {
 	}
 	now := clock.Now()
 	c.last = outcome{}
-	defer c.charge(r, now)
+	defer func() {
+		if err == nil {
+			c.charge(r, now)
+		}
+	}()
 	if err := r.analysis.Refusal(now); err != nil {
 		return c.passBecause(r, err.Error())
 	}
 	if why := c.usable(r, now); why != "" {
 		return c.passBecause(r, why)
+	}
+	if r.rules.Reloaded() {
+		if served, err := c.tryHit(r); served || err != nil {
+			return err
+		}
 	}
 	return c.miss(r)
 }
@@ -182,7 +197,7 @@ func (c *conn) passBecause(r *request, why string) error {
 }
 
 // pass sends a statement to the database. If held is not nil, it may get the whole reply, which the
-// caller must then send to the client.
+// caller must then finish sending with c.spout.
 func (c *conn) pass(r *request, held *[]byte) (err error) {
 	plan := r.analysis.Plan
 	if r.statement == nil {
@@ -190,7 +205,7 @@ func (c *conn) pass(r *request, held *[]byte) (err error) {
 	}
 	// A query sets FOUND_ROWS() itself, and one that reads a table clears the warnings.
 	traits := plan.Traits
-	overwrites := r.statement != nil && r.statement.Reads() && r.statement.Template != "" && traits&^trait.Pins == trait.Selects && r.shape != wire.ShapeCursor
+	overwrites := r.statement != nil && r.statement.Reads() && r.statement.Template != "" && traits&^(trait.Pins|trait.AwaitsLocks|trait.NamesLock) == trait.Selects && r.shape != wire.ShapeCursor
 	if overwrites {
 		traits = 0
 	}
@@ -221,7 +236,7 @@ func (c *conn) pass(r *request, held *[]byte) (err error) {
 
 	intent, how := c.intent(r), relayed
 	if held != nil {
-		how = captured
+		how, c.spout = captured, &spout{client: c.client}
 	}
 	if plan.Opaque() || r.statement != nil && changesDefaults(r.statement.Tokens) {
 		c.errand.changesDefaults = true
@@ -236,6 +251,7 @@ func (c *conn) pass(r *request, held *[]byte) (err error) {
 		r.prepared.executed(&c.reply)
 	}
 
+	c.noteLocks(r)
 	c.owed.rowCount = false
 	if overwrites && !c.reply.Failed || plan.Traits&trait.Selects != 0 && (c.reply.Sets > 0 || c.owed.count > maxIdleCount) {
 		c.owed.foundRows = false

@@ -23,10 +23,12 @@ type recipe struct {
 	status  wire.Status
 	// prepare is nil if command is a query.
 	prepare, command []byte
+	// password is that of the session which made it hot.
+	password *credential
 }
 
 func (c *conn) recipeOf(r *request) *recipe {
-	recipe := &recipe{account: c.edge.account, profile: c.edge.profile, status: c.status, command: slices.Clone(r.command.payload)}
+	recipe := &recipe{account: c.edge.account, password: c.edge.password, profile: c.edge.profile, status: c.status, command: slices.Clone(r.command.payload)}
 	if p := r.prepared; p != nil {
 		recipe.prepare = append([]byte{byte(wire.ComStmtPrepare)}, p.text[:min(len(p.text), maxRecipe)]...)
 		if r.execution.Types == nil && p.params > 0 {
@@ -62,7 +64,7 @@ func (s *Server) follow(r *recipe) {
 		c.leave()
 	}()
 	defer context.AfterFunc(s.ctx, c.abort)()
-	c.enter(r.account, r.profile, r.status)
+	c.enter(r.account, r.password, r.profile, r.status)
 	if r.prepare != nil && c.handle(&command{payload: r.prepare}) != nil {
 		return
 	}

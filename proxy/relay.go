@@ -134,7 +134,7 @@ type delivery uint8
 
 const (
 	relayed  delivery = iota // passed on as it arrives
-	captured                 // returned whole and not passed on, unless it is too large to cache
+	captured                 // begun through c.spout and returned whole, unless it is too large to cache
 	withheld                 // returned whole; it answers the proxy's own question
 )
 
@@ -144,6 +144,9 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 		buffer := gathering.Get().(*[]byte)
 		held = (*buffer)[:0]
 		defer func() {
+			if how == captured {
+				c.spout.offer(nil)
+			}
 			if c.server.captured.Add(-int64(reserved)); held != nil {
 				*buffer, held = held, slices.Clone(held)
 			}
@@ -157,7 +160,9 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 			c.database.words = slices.Clone(chunk[used:n])
 			c.database.ended.Store(true)
 		}
-		c.server.subscriber.Honour(c.database.Due())
+		due := c.database.Due()
+		c.server.subscriber.Honour(due)
+		c.due = due.Position
 		if c.errand.changesDefaults && c.reply.Done() { // before the client hears, and so before its next login
 			c.server.doubts.Add(1)
 		}
@@ -167,7 +172,7 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 		if how == captured && (len(held)+used > int(c.server.config.MaxResultSize) || readErr != nil || c.reply.Progressed ||
 			len(held) > 0 && c.server.strained()) {
 			c.filling.release()
-			if _, err := c.client.Write(held); err != nil {
+			if err := c.spout.finish(held); err != nil {
 				return nil, err
 			}
 			c.server.captured.Add(-int64(reserved))
@@ -182,6 +187,9 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 			if held = append(held, chunk[:used]...); !c.reply.Done() {
 				reserved += used
 				c.server.captured.Add(int64(used))
+			}
+			if how == captured && !c.reply.Done() {
+				c.spout.offer(held)
 			}
 		}
 		if err == nil && c.reply.WantsFile {

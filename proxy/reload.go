@@ -1,15 +1,17 @@
 package proxy
 
 import (
+	"ferdinand/cache"
 	"ferdinand/internal/config"
+	"ferdinand/internal/schema"
 	"ferdinand/proxy/internal/template"
 )
 
 // Reload checks the rules of a new configuration, and returns what puts them and its admins in force.
 //
-// A session's scope is made anew whenever the current era is replaced, and covers the rules, so the
-// results from under other rules are out of reach at once. A miss under way may have its key from
-// one set of rules and its analysis from the other; store turns it away.
+// The results that a changed rule covers are dropped here, and from then on have other keys, so no
+// master's copy of them comes back either. A miss under way may have its key from one set of rules and
+// its analysis from the other; store turns it away.
 func (s *Server) Reload(next *config.Config) (apply func(), err error) {
 	rules, err := template.NewRules(next.Rules)
 	if err != nil {
@@ -17,14 +19,34 @@ func (s *Server) Reload(next *config.Config) (apply func(), err error) {
 	}
 	return func() {
 		s.admins.Store(&next.Admins)
-		s.eraMu.Lock()
-		defer s.eraMu.Unlock()
-		current := *s.era.Load()
-		if current.rules.Key == rules.Key {
-			return
+		if covers := s.obey(rules); covers != nil {
+			s.dropCovered(covers)
 		}
+	}, nil
+}
+
+// obey returns nil if the rules are those in force.
+func (s *Server) obey(rules *template.Rules) template.Coverage {
+	s.eraMu.Lock()
+	defer s.eraMu.Unlock()
+	current := *s.era.Load()
+	covers := rules.Succeed(current.rules)
+	if covers != nil {
 		s.templates.Obey(rules)
 		current.rules = rules
 		s.era.Store(&current)
-	}, nil
+	}
+	return covers
+}
+
+func (s *Server) dropCovered(covers template.Coverage) {
+	var tables []schema.Name
+	s.cache.DropIf(func(e *cache.Entry) bool {
+		tables = tables[:0]
+		for i := range e.Dependencies {
+			tables = append(tables, e.Dependencies[i].Table)
+		}
+		usage, _ := e.Owner.(*template.Usage)
+		return covers(usage, tables)
+	})
 }

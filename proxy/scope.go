@@ -81,7 +81,7 @@ func (s *Server) renewEra() *currentEra {
 }
 
 func (s *Server) newEra(last *era, state *home.State) *era {
-	e := &era{state: state, server: &state.Server, settingsQuery: state.Server.SettingsQuery(state.Server.Variables), steering: schema.SteeringVariables()}
+	e := &era{state: state, server: &state.Server, settingsQuery: state.Server.SettingsQuery(state.Server.Variables, state.Mark), steering: schema.SteeringVariables()}
 	secret := s.key.Of(state.Epoch)
 	e.scopes, e.masker = secret.Hasher("scope"), clue.NewMasker(secret)
 	if last != nil && reflect.DeepEqual(last.server, e.server) {
@@ -182,6 +182,9 @@ func (c *conn) scoped() bool {
 		return false
 	}
 	// A session with no database connection has the rights that its next one will.
+	if e := c.edge; e != nil && c.database == nil && !e.account.vouches(e.password, current.era) {
+		return false
+	}
 	if c.edge != nil && c.database == nil && (c.scope.of != current || c.rights.shown != c.edge.account.verdict.Load().shown) {
 		c.rights, c.scope = c.edge.account.rights(current.era), scope{}
 	}
@@ -197,6 +200,7 @@ const (
 	keyOfText      = 'q'
 	keyOfExecution = 'x'
 	keyOfCount     = 'f'
+	keyOfAmended   = 'r'
 )
 
 // maxScratch is the largest buffer that a connection keeps.

@@ -41,6 +41,7 @@ type session struct {
 	temporary map[schema.Name]bool
 	// mayLock says that LOCK TABLES may be in force, and locked that it was when last checked.
 	mayLock, locked bool
+	locks           locks
 	// off is the connection's own switch.
 	off bool
 }
@@ -93,7 +94,7 @@ func (c *conn) noteReply() {
 	if c.reply.HasStatus {
 		c.setStatus(c.reply.Status)
 		if c.statusUnknown = c.statusUnknown && c.reply.Failed; c.status&wire.StatusInTrans == 0 && !c.reply.Failed {
-			c.wrote, c.unsure, c.gotCommitted = false, false, false
+			c.wrote, c.unsure, c.gotCommitted, c.locks.rows = false, false, false, false
 		}
 	}
 }
@@ -118,6 +119,8 @@ func (c *conn) obstacle() string {
 		return "SET TRANSACTION has changed the next transaction"
 	case c.locked:
 		return "the connection holds table locks"
+	case c.locks.held() && !seesAllCommits(c.server.subscriber.Terms()):
+		return "the connection may hold a lock, and without a complete binlog its last holder's writes may not be known"
 	case !c.transactional():
 		return ""
 	case c.wrote:

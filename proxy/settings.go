@@ -42,7 +42,7 @@ func (c *conn) setStatus(status wire.Status) {
 // refresh asks the database for the session's settings. Asking, rather than following each SET,
 // also covers stored code, init_connect and the global defaults.
 func (c *conn) refresh(era *era) error {
-	if c.pooled() && !c.statusUnknown && c.edge.profile.profiles.server == era.server {
+	if c.pooled() && !c.statusUnknown && !c.untested(era) && c.edge.profile.profiles.server == era.server {
 		c.assume(c.edge.profile)
 		return nil
 	}
@@ -61,14 +61,27 @@ func (c *conn) askSettings(era *era) ([]string, error) {
 		return nil, err
 	}
 	fields := strings.Split(string(result.Rows[0][0]), "\x00")
-	if len(fields) != leading+len(era.server.Variables) {
+	last := leading + len(era.server.Variables)
+	if len(fields) != last+1 {
 		return nil, nil
 	}
+	c.database.tested, c.database.elsewhere, fields = era.state.Mark, fields[last] != "1", fields[:last]
 	if !c.owed.foundRows {
 		c.owed.count, _ = strconv.ParseUint(fields[0], 10, 64)
 		c.owed.foundRows = true
 	}
 	return fields, nil
+}
+
+// untested reports whether the session has a database connection that has not been asked which server it reaches.
+func (c *conn) untested(era *era) bool {
+	return c.database != nil && c.database.tested != era.state.Mark
+}
+
+// strays reports whether the session's statements may run on another server than the one that the
+// cache describes. It is asked once the session has a scope.
+func (c *conn) strays() bool {
+	return c.database != nil && (c.database.elsewhere || c.untested(c.scope.of.era))
 }
 
 const (

@@ -178,8 +178,9 @@ func (c *conn) resetAtEdge(cmd *command) (answered bool, err error) {
 			return true, err
 		}
 	}
+	password := c.edge.password
 	c.leave()
-	c.enter(a, r.next, wire.OKStatus(r.reply[wire.HeaderSize:]))
+	c.enter(a, password, r.next, wire.OKStatus(r.reply[wire.HeaderSize:]))
 	_, err = c.client.Write(r.reply)
 	return true, err
 }
@@ -216,7 +217,7 @@ func (c *conn) learnReset(cmd *command, root *profile) (*recording, error) {
 // proveStep returns the profile that a statement leads to from a root, if it has these settings.
 func (c *conn) proveStep(root *profile, sql string, want []string) *profile {
 	a, era := c.edge.account, c.server.currentEra().era
-	b, err := a.dial(c.server.ctx, root.root, root)
+	b, err := a.dial(c.server.ctx, root.root, root, c.edge.password)
 	if err != nil {
 		return nil
 	}

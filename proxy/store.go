@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"ferdinand/cache"
@@ -46,10 +47,16 @@ func (s *Server) letGo(entry *cache.Entry) {
 	}
 }
 
+// minSpread is the max_age from which lives are spread, so that what was read together does not expire together.
+const minSpread = time.Minute
+
 // expiry returns when a result must go even if no notice has touched it, or zero.
 func (s *Server) expiry(f *fill) time.Duration {
 	terms := s.subscriber.Terms()
 	life := terms.MaxAge
+	if life >= minSpread {
+		life -= rand.N(life / 4)
+	}
 	limit := func(age time.Duration) {
 		if age > 0 && (life == 0 || age < life) {
 			life = age

@@ -9,6 +9,7 @@ import (
 
 	"ferdinand/internal/clock"
 	"ferdinand/internal/home"
+	"ferdinand/internal/schema"
 	"ferdinand/internal/wire"
 )
 
@@ -24,6 +25,9 @@ type backend struct {
 	// owner is nil while it is in a pool.
 	owner atomic.Pointer[conn]
 	pooling
+	// tested is the last mark that it was tested for, and elsewhere says that its server lacked it.
+	tested    schema.Mark
+	elsewhere bool
 
 	timer *time.Timer
 	// armed says that the timer will fire. unused says that the connection is there for the watching,

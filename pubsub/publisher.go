@@ -63,6 +63,7 @@ type Publisher struct {
 	direct   *Subscriber
 	// followedUntil is how long clues go out, from clock.Now.
 	followedUntil atomic.Int64
+	overflows     atomic.Uint64
 
 	mu                     sync.Mutex
 	last, schema           uint64
@@ -143,6 +144,9 @@ func (p *Publisher) Publish(a Announcement) change.Position {
 	if len(a.Changes) == 0 {
 		p.last++
 	}
+	if p.queued > maxQueued {
+		p.overflows.Add(1)
+	}
 	if p.everything = p.everything || a.Everything || p.queued > maxQueued; p.everything {
 		p.queue, p.queued = nil, 0
 	}
@@ -155,6 +159,9 @@ func (p *Publisher) Publish(a Announcement) change.Position {
 	p.signal()
 	return change.Position{Epoch: p.epoch, Number: p.last}
 }
+
+// Overflows counts the times that notices came faster than they went out, and so everything was dropped.
+func (p *Publisher) Overflows() uint64 { return p.overflows.Load() }
 
 func (p *Publisher) signal() {
 	if p.direct != nil {

@@ -29,9 +29,7 @@ func (e *examination) statePromises() {
 	if !terms.Binlog {
 		staleness = fmt.Sprintf("%v behind a write through Ferdinand", terms.MaxStaleness)
 	}
-	if terms.MaxAge > 0 {
-		staleness += fmt.Sprintf(", and %v behind any other", terms.MaxAge)
-	}
+	staleness += fmt.Sprintf(", and %v behind any other", terms.MaxAge)
 	shared := "holds"
 	if e.Role == config.Serve {
 		shared = "holds; serve shares nothing"

@@ -75,6 +75,9 @@ type State struct {
 	Server schema.Server
 	Epoch  uint64
 	Policy clue.Policy
+	// Mark names a lock that the home module holds on the server whose changes it follows, and on no
+	// other. It is zero from a home module that holds none.
+	Mark schema.Mark
 	// Rights holds the number of the last position that changed the rights of the accounts in each
 	// bucket. AnyRights holds the last for any account or role.
 	Rights    [256]uint64

@@ -1,6 +1,9 @@
 package schema
 
-import "strings"
+import (
+	"strconv"
+	"strings"
+)
 
 // DriverVariables lists the variables that drivers ask for as they connect, beyond those that shape
 // or steer. None changes but by SET.
@@ -17,8 +20,8 @@ func DriverVariables() []string {
 const LeadingSettings = 4
 
 // SettingsQuery returns a query for FOUND_ROWS(), the account, its role, the default database and
-// some variables, as one binary cell with zero bytes between them.
-func (s *Server) SettingsQuery(variables []string) string {
+// some variables, as one binary cell with zero bytes between them. The mark's test is its last field.
+func (s *Server) SettingsQuery(variables []string, mark Mark) string {
 	role := "NULL"
 	if s.MariaDB || s.Version >= 80000 {
 		role = "CURRENT_ROLE()"
@@ -32,6 +35,20 @@ func (s *Server) SettingsQuery(variables []string) string {
 			sql.WriteString(", @@" + name)
 		}
 	}
-	sql.WriteString(") AS ferdinand LIMIT 1")
+	sql.WriteString(", " + mark.Test() + ") AS ferdinand LIMIT 1")
 	return sql.String()
+}
+
+// Mark names a lock by which a connection can tell that it reaches one particular server process.
+type Mark uint64
+
+// Name returns the lock's name as an SQL string.
+func (m Mark) Name() string { return "'ferdinand:mark:" + strconv.FormatUint(uint64(m), 16) + "'" }
+
+// Test returns an expression that is 1 on the server where the lock is held, and 0 on any other.
+func (m Mark) Test() string {
+	if m == 0 {
+		return "1"
+	}
+	return "IS_USED_LOCK(" + m.Name() + ") IS NOT NULL"
 }

@@ -25,6 +25,8 @@ const (
 	Pins                               // leaves state in its session, or reads state, that cannot move to another connection
 	Immediate                          // see home.Intent
 	Unlogged                           // see home.Intent
+	AwaitsLocks                        // may be granted a lock on rows, a table or a name, other than by writing
+	NamesLock                          // calls GET_LOCK()
 )
 
 // Ending says what a command does to an open transaction.

@@ -18,8 +18,9 @@ import (
 // decoder gathers events into commits.
 type decoder struct {
 	Options
-	charsets map[uint16]string // by collation id
-	bodies   map[*replication.RowsEvent]body
+	definitions *definitions
+	charsets    map[uint16]string // by collation id
+	bodies      map[*replication.RowsEvent]body
 
 	checksummed bool
 
@@ -29,7 +30,9 @@ type decoder struct {
 	touched  []schema.Name
 	xid      string
 	prepared map[string][]schema.Name
-	open     bool // a transaction has begun and not ended
+	// surplus is the bytes of the open transaction's rows that were decoded only for their changed columns.
+	surplus int
+	open    bool // a transaction has begun and not ended
 	// doubt is where the log ended when the newest definition that a statement was analysed with was
 	// read. DDL before there may have removed a trigger that the statement fired.
 	doubt database.Coordinate
@@ -38,6 +41,7 @@ type decoder struct {
 // newDecoder returns a decoder, and the parser whose events it takes.
 func newDecoder(o Options) (*decoder, *replication.BinlogParser) {
 	d := &decoder{Options: o, at: o.From.Coordinate, charsets: map[uint16]string{}, bodies: map[*replication.RowsEvent]body{}}
+	d.definitions = &definitions{catalog: o.Catalog, patience: o.Patience, loading: map[load]chan struct{}{}}
 	parser := replication.NewBinlogParser()
 	if o.Server.MariaDB {
 		parser.SetFlavor(mysql.MariaDBFlavor)
@@ -126,7 +130,7 @@ func (d *decoder) commit() {
 		d.pending.End = d.at
 		d.Commit(&d.pending)
 	}
-	d.pending, d.open, d.touched = Commit{}, false, d.touched[:0]
+	d.pending, d.open, d.touched, d.surplus = Commit{}, false, d.touched[:0], 0
 }
 
 func (d *decoder) statement(text, db string, status []byte) {
@@ -140,7 +144,7 @@ func (d *decoder) statement(text, db string, status []byte) {
 	}
 	session, zone := d.session(db, status)
 	s := sqlparse.Scan(text, &session)
-	plan := sqlparse.AnalyzeWrites(s, &session, d.Catalog)
+	plan := sqlparse.AnalyzeWrites(s, &session, d.definitions)
 	effect := plan.Effect(s.Params, d.Rules, zone)
 	if effect.Defines() && !d.doubt.Before(d.at) || len(effect.Changes) > 0 && catalog.CascadesFireTriggers(d.Server) {
 		effect.Anything = true

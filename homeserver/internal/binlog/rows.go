@@ -15,6 +15,10 @@ import (
 	"ferdinand/internal/value"
 )
 
+// maxSurplus is the bytes of a transaction's updates that are still decoded once their values would be
+// thrown away, to learn which columns they change. Past it they count as changing all.
+const maxSurplus = 4 << 20
+
 // body is the part of a row event that is decoded only if its table is of interest.
 type body struct {
 	data []byte
@@ -38,10 +42,11 @@ func (d *decoder) rows(e *replication.RowsEvent) {
 	name := d.Server.Name(string(e.Table.Schema), string(e.Table.Table))
 	effect.AllObjects = effect.AllObjects || name.ShapesAnswers()
 	table := d.Catalog.Held(name)
-	if table == nil && !name.System() && d.Catalog.Mergeable() { // only its engine says whether it matters
-		var err error
-		if table, err = d.Catalog.Table(name); err != nil {
-			effect.Anything = true
+	// Only its engine says whether it matters. Until the catalog knows, it may be a MERGE table.
+	if table == nil && !name.System() && d.Catalog.Mergeable() && !slices.Contains(d.touched, name) {
+		d.definitions.start(load{name: name})
+		for _, merged := range d.Catalog.Mergeables() {
+			effect.Add(change.AnyRows(merged))
 		}
 	}
 	if d.touch(name); table == nil {
@@ -56,17 +61,21 @@ func (d *decoder) rows(e *replication.RowsEvent) {
 		kind = change.Delete
 	}
 	b, kept := d.bodies[e]
+	collapsed := effect.Collapsed(name)
+	if collapsed && kind == change.Update {
+		d.surplus += len(b.data)
+	}
 	switch {
 	case table.Kind != schema.BaseTable || table.Uncached != "":
 		effect.Add(change.AnyRows(name))
 	case !fits(table, e.Table.ColumnType): // DDL that was not logged, or that is yet to be read
 		effect.Add(change.AnyRows(name))
 		effect.Merge(&change.Effect{Objects: []schema.Name{name}})
-	case !decodable(e.Table.ColumnType, d.Server.MariaDB) || kind != change.Update && effect.Collapsed(name) ||
+	case !decodable(e.Table.ColumnType, d.Server.MariaDB) || collapsed && (kind != change.Update || d.surplus > maxSurplus) ||
 		kept && e.DecodeData(b.at, b.data) != nil:
 		effect.Add(change.Change{Table: name, Rows: []change.Row{{Kind: kind, Changed: schema.AllColumns()}}})
 	default:
-		effect.Add(d.change(table, kind, e, !effect.Collapsed(name)))
+		effect.Add(d.change(table, kind, e, !collapsed))
 	}
 }
 

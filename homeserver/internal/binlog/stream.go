@@ -45,6 +45,8 @@ type Options struct {
 	From    database.Place
 	// Heartbeat is how often an idle database shows that it is there. Silence is how long it may not.
 	Heartbeat, Silence time.Duration
+	// Patience is how long a logged statement waits for a definition that the catalog does not hold.
+	Patience time.Duration
 	// Commit is called in order, for each commit that may have changed what the catalog holds.
 	Commit func(*Commit)
 }
@@ -62,6 +64,7 @@ type Stream struct {
 	// reached is where everything before has been handed over. heard is when the last event came.
 	reached database.Coordinate
 	heard   time.Duration
+	ends    ends
 	// moved is closed at the next event. It is nil while nobody waits.
 	moved chan struct{}
 }
@@ -73,6 +76,7 @@ func Open(ctx context.Context, o Options) (*Stream, error) {
 		return nil, err
 	}
 	s := &Stream{conn: conn, silence: o.Silence, done: make(chan struct{}), reached: o.From.Coordinate}
+	s.ends.lastFile = o.From.File
 	s.decoder, s.parser = newDecoder(o)
 	if err := s.request(o); err != nil {
 		conn.Close()
@@ -154,6 +158,9 @@ func (s *Stream) next() (err error) {
 	if s.heard = clock.Now(); settled {
 		s.reached = s.decoder.at
 	}
+	if s.decoder.Server.MariaDB && !s.decoder.open {
+		s.ends.take(event, s.decoder.at)
+	}
 	if s.moved != nil {
 		close(s.moved)
 		s.moved = nil
@@ -161,11 +168,22 @@ func (s *Stream) next() (err error) {
 	return nil
 }
 
+// From returns where the stream began.
+func (s *Stream) From() database.Coordinate { return s.decoder.From.Coordinate }
+
 // Reached returns the coordinate before which every commit has been handed over.
 func (s *Stream) Reached() database.Coordinate {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.reached
+}
+
+// Vouch returns the place before which reads see every commit, given that MariaDB has shown a
+// Binlog_snapshot_position which the stream has reached.
+func (s *Stream) Vouch(snapshot database.Coordinate) database.Coordinate {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.ends.vouch(snapshot)
 }
 
 // Await reports whether the stream has reached a coordinate, and has been heard from since a time

@@ -3,6 +3,7 @@ package catalog
 import (
 	"ferdinand/internal/cascade"
 	"ferdinand/internal/change"
+	"ferdinand/internal/clock"
 	"ferdinand/internal/schema"
 )
 
@@ -13,7 +14,10 @@ func (c *Catalog) Widen(changes []change.Change) (widened []change.Change, anyth
 	all := cascade.Widen(changes, func(name schema.Name) *schema.Table { return c.tables[name].Table }, c.children)
 	for i := range all.Changes {
 		ch := &all.Changes[i]
-		ch.Definition = c.tables[ch.Table].Table
+		if held := c.tables[ch.Table]; held.Table != nil {
+			ch.Definition = held.Table
+			held.life.written.Store(int64(clock.Now()))
+		}
 	}
 	return all.Changes, all.Anything
 }

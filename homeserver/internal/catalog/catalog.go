@@ -18,6 +18,7 @@ import (
 
 	"ferdinand/homeserver/internal/database"
 	"ferdinand/internal/change"
+	"ferdinand/internal/clock"
 	"ferdinand/internal/schema"
 	"ferdinand/internal/value"
 )
@@ -29,6 +30,7 @@ type table struct {
 	*schema.Table
 	// readAt is where the binlog ended once the definition had been read.
 	readAt database.Coordinate
+	life   *life
 }
 
 type routine struct {
@@ -96,11 +98,30 @@ func (c *Catalog) Held(name schema.Name) *schema.Table {
 	return c.tables[name].Table
 }
 
+// HeldRoutine is Held for a routine.
+func (c *Catalog) HeldRoutine(name schema.Name) *schema.Routine {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.routines[folded(name)].Routine
+}
+
 // Mergeable reports whether the catalog has held a table that a MERGE table could write to.
 func (c *Catalog) Mergeable() bool {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	return c.mergeable
+}
+
+// Mergeables returns the held tables that a MERGE table could write to.
+func (c *Catalog) Mergeables() (names []schema.Name) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	for name, t := range c.tables {
+		if t.Kind == schema.BaseTable && !t.Transactional {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // Loads counts the times that tables have been added.
@@ -198,11 +219,14 @@ func (c *Catalog) Table(name schema.Name) (*schema.Table, error) {
 		return found, nil
 	}
 	var family []*schema.Table
+	var first map[schema.Name]*vitals
 	err := c.load(name, func() bool {
 		found = c.tables[name].Table
 		return found != nil
 	}, func(s *database.Session) (names []schema.Name, err error) {
-		family, err = readFamily(s, c.server, name)
+		if family, err = readFamily(s, c.server, name); err == nil {
+			first, _ = readVitals(s, c.server, family) // without them, the first audit drops its results
+		}
 		for _, t := range family {
 			names = append(names, t.Name)
 			for _, trigger := range t.Triggers {
@@ -216,18 +240,19 @@ func (c *Catalog) Table(name schema.Name) (*schema.Table, error) {
 		}
 	}, func(at database.Coordinate) {
 		for _, t := range family {
-			c.install(t, at)
+			c.install(table{t, at, &life{since: clock.Now(), last: first[t.Name]}})
 		}
 		found = c.tables[name].Table
 	})
 	return found, err
 }
 
-func (c *Catalog) install(t *schema.Table, at database.Coordinate) {
+func (c *Catalog) install(held table) {
+	t := held.Table
 	if c.tables[t.Name].Table != nil {
 		return
 	}
-	c.tables[t.Name] = table{t, at}
+	c.tables[t.Name] = held
 	for _, cascade := range t.Cascades {
 		if !slices.Contains(c.children[cascade.Parent], t) {
 			c.children[cascade.Parent] = append(c.children[cascade.Parent], t)
@@ -242,9 +267,7 @@ func (c *Catalog) install(t *schema.Table, at database.Coordinate) {
 // Routine describes the function and the procedure of a name.
 func (c *Catalog) Routine(name schema.Name) (*schema.Routine, error) {
 	name = folded(name)
-	c.mu.RLock()
-	found := c.routines[name].Routine
-	c.mu.RUnlock()
+	found := c.HeldRoutine(name)
 	if found != nil {
 		return found, nil
 	}

@@ -70,7 +70,14 @@ func (c *Conn) Replicates() (bool, error) {
 	return len(rows) > 0, err
 }
 
-// LogVisible returns, on MariaDB, a place up to which reads see the binlog.
+// AwaitsReplica reports whether a logged commit is waiting for a semi-synchronous replica, on MariaDB.
+func (c *Conn) AwaitsReplica() (bool, error) {
+	rows, err := c.Query("SHOW GLOBAL STATUS LIKE 'Rpl_semi_sync_master_wait_sessions'")
+	return len(rows) > 0 && rows[0][1].Text != "0", err
+}
+
+// LogVisible returns MariaDB's Binlog_snapshot_position. At the end of a commit it is a place up to which
+// reads see the binlog; elsewhere it can be ahead of them.
 func (c *Conn) LogVisible() (Place, error) {
 	for range 5 {
 		rows, err := c.Query("SHOW STATUS LIKE 'binlog_snapshot_%'")

@@ -18,6 +18,7 @@ import (
 	"github.com/go-mysql-org/go-mysql/mysql"
 
 	"ferdinand/internal/depend"
+	"ferdinand/internal/schema"
 	"ferdinand/internal/socket"
 )
 
@@ -30,6 +31,8 @@ type Account struct {
 	TLS *tls.Config
 	// Roots, if set, takes the place of the authorities in TLS.
 	Roots func() *x509.CertPool
+	// Mark, unless zero, makes Connect refuse a server on which it is not held.
+	Mark schema.Mark
 }
 
 // NextTLS returns the TLS settings for a new connection.
@@ -67,11 +70,26 @@ func (a *Account) Connect(ctx context.Context, timeout time.Duration) (*Conn, er
 	if err != nil {
 		return nil, err
 	}
-	if err := c.setUp(); err != nil {
+	if err = c.setUp(); err == nil && a.Mark != 0 {
+		err = c.Reaches(a.Mark)
+	}
+	if err != nil {
 		c.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+// ErrElsewhere reports a connection to another server than the one that is being followed.
+var ErrElsewhere = errors.New("the database's address has led to another server")
+
+// Reaches returns ErrElsewhere if the mark is not held on the connection's server.
+func (c *Conn) Reaches(mark schema.Mark) error {
+	rows, err := c.Query("SELECT CAST(" + mark.Test() + " AS BINARY) LIMIT 1")
+	if err == nil && (len(rows) != 1 || rows[0][0].Text != "1") {
+		return ErrElsewhere
+	}
+	return err
 }
 
 // LogIn is Connect, but leaves the session as it begins.
@@ -125,7 +143,9 @@ func settings(mariaDB bool, version int) string {
 	case mariaDB:
 		return common + "max_statement_time = 2"
 	case version >= 80030: // a generated primary key is the first column of every row event, shown or not
-		return common + "max_execution_time = 2000, show_gipk_in_create_table_and_information_schema = ON"
+		return common + "max_execution_time = 2000, information_schema_stats_expiry = 0, show_gipk_in_create_table_and_information_schema = ON"
+	case version >= 80003:
+		return common + "max_execution_time = 2000, information_schema_stats_expiry = 0"
 	}
 	return common + "max_execution_time = 2000"
 }

@@ -18,9 +18,11 @@ type rule struct {
 
 // Rules are the user's rules.
 type Rules struct {
-	// Key is the same for all rules that act alike.
+	// Key is the same for all processes that started with rules that act alike. A reload leaves it.
 	Key string
 	all []rule
+	// amendments are the rules that reloads have added or taken out, by their keys.
+	amendments map[string]amendment
 	// replaced is set once others are in force.
 	replaced atomic.Bool
 }
@@ -45,9 +47,17 @@ func NewRules(configured []config.Rule) (*Rules, error) {
 func (rs *Rules) key() string {
 	var b strings.Builder
 	for _, r := range rs.all {
-		fmt.Fprintf(&b, "%q %q %v %v %q\n", r.Table, r.shape, r.Never, r.MaxAge, r.UnusedColumns)
+		b.WriteString(r.key())
 	}
 	return b.String()
+}
+
+func (r *rule) key() string {
+	return fmt.Sprintf("%q %q %v %v %q\n", r.Table, r.shape, r.Never, r.MaxAge, r.UnusedColumns)
+}
+
+func (r *rule) covers(shape string, tables []schema.Name) bool {
+	return r.shape != "" && r.shape == shape || slices.ContainsFunc(tables, r.names)
 }
 
 func (r *rule) names(table schema.Name) bool {
@@ -56,15 +66,17 @@ func (r *rule) names(table schema.Name) bool {
 }
 
 func (rs *Rules) apply(a *Analysis, template string) {
-	if a.Query == nil || len(rs.all) == 0 {
+	if a.Query == nil || len(rs.all) == 0 && !rs.Reloaded() {
 		return
 	}
-	shape, names := sqlparse.Outline(template), slices.Clone(a.Query.Views)
-	for _, table := range a.Query.Tables() {
-		names = append(names, table.Name)
+	shape, names := sqlparse.Outline(template), a.Sources()
+	if a.Amended = rs.amended(shape, names); a.Amended == "" {
+		a.Usage.sparedBy.Store(rs)
+	} else {
+		a.Usage.sparedBy.Store(nil)
 	}
 	for _, r := range rs.all {
-		if r.shape != shape && !slices.ContainsFunc(names, r.names) {
+		if !r.covers(shape, names) {
 			continue
 		}
 		if r.Never {

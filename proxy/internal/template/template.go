@@ -33,6 +33,8 @@ type Analysis struct {
 	Schema change.Position
 	// Rules are those that were applied to it. They are nil for a statement that has no template.
 	Rules *Rules
+	// Amended goes into the keys of its results. It is empty unless a reload has changed its rules.
+	Amended string
 	// MaxAge is what the rules set, or zero.
 	MaxAge time.Duration
 	// Made is when, from clock.Now.

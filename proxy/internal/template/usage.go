@@ -35,6 +35,8 @@ type Usage struct {
 	unasked atomic.Uint32
 	banned  atomic.Bool
 	causes  causes
+	// sparedBy are rules none of whose amendments cover the template.
+	sparedBy atomic.Pointer[Rules]
 }
 
 func newUsage(text string) *Usage {

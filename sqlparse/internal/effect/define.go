@@ -1,6 +1,7 @@
 package effect
 
 import (
+	"ferdinand/internal/change"
 	"ferdinand/internal/sqllex"
 	"ferdinand/internal/trait"
 	"ferdinand/internal/value"
@@ -31,6 +32,7 @@ func (r *reader) define(l sqllex.List) {
 	r.definesCode = r.definesCode || definesProgram(l)
 	rest := kind.From(1).Skip("IF", "NOT", "EXISTS")
 	switch first := kind.At(0); {
+	case l.Starts("ALTER", "TABLE") && r.switchesKeys(rest), l.Starts("ALTER", "INSTANCE"):
 	case first.IsAny("TABLE", "TABLES", "VIEW", "SEQUENCE"):
 		r.defineTables(l[0], rest)
 	case first.Is("INDEX"):
@@ -57,6 +59,18 @@ func (r *reader) define(l sqllex.List) {
 		fixed.Databases = append(fixed.Databases, r.session.Server.Name(rest[0].Name(), "").Database)
 		r.plan.Traits |= trait.SetsDatabase
 	}
+}
+
+// switchesKeys recognises DISABLE KEYS and ENABLE KEYS, which a dump puts around each table's rows. They
+// can change the order in which rows are read, and leave the definition as it is.
+func (r *reader) switchesKeys(l sqllex.List) bool {
+	database, object, rest, ok := l.Qualified()
+	name, known := r.session.Name(database, object)
+	if !ok || !known || name.System() || len(rest) != 2 || !rest[0].IsAny("DISABLE", "ENABLE") || !rest[1].Is("KEYS") {
+		return false
+	}
+	r.plan.fixed.Add(change.Change{Table: name, Whole: true})
+	return true
 }
 
 func (r *reader) defineTables(verb sqllex.Token, l sqllex.List) {

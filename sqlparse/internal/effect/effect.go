@@ -17,7 +17,7 @@ import (
 
 const (
 	// storedCode is what a trigger or function that cannot be read may do.
-	storedCode = trait.Pins | trait.Selects | trait.SetsVariables | trait.SetsTransaction | trait.MakesTemporary
+	storedCode = trait.AwaitsLocks | trait.Pins | trait.Selects | trait.SetsVariables | trait.SetsTransaction | trait.MakesTemporary
 	// opaque is what a statement that is not understood may do.
 	opaque = storedCode | trait.SeesFoundRows | trait.SeesLeftovers | trait.SetsDatabase | trait.SetsRights | trait.Locks | trait.Kills | trait.Immediate | trait.Unlogged
 )
@@ -113,6 +113,9 @@ func Analyze(s *scan.Statement, session *scan.Session, names *scan.Names) *Plan 
 	}
 	if len(pieces) > 1 || compound || a.plan.Traits&(trait.MakesTemporary|trait.Locks) != 0 {
 		a.plan.Traits |= trait.Pins
+	}
+	if a.plan.Traits&(trait.Locks|trait.NamesLock) != 0 {
+		a.plan.Traits |= trait.AwaitsLocks
 	}
 	if len(pieces) > 1 {
 		r.several(pieces)

@@ -15,6 +15,8 @@ func (r *reader) expressions(l sqllex.List) {
 		switch {
 		case t.Is("SELECT"):
 			r.plan.Traits |= trait.Selects
+		case t.Is("FOR") && l.At(i+1).IsAny("UPDATE", "SHARE"), t.Is("LOCK") && l.At(i+1).Is("IN"):
+			r.plan.Traits |= trait.AwaitsLocks
 		case t.Kind == sqllex.Hint && strings.Contains(strings.ToUpper(t.Text), "SET_VAR"):
 			r.plan.Traits |= trait.SetsVariables
 		case t.Kind == sqllex.UserVariable, t.Is("VALUE") && l.At(i-1).IsAny("NEXT", "PREVIOUS"), t.IsAny("NEXTVAL", "LASTVAL", "CURRVAL"),
@@ -54,7 +56,11 @@ func (r *reader) function(database string, t sqllex.Token) {
 	switch {
 	case class == builtin.Keyword && t.Kind == sqllex.Word && database == "":
 		return
-	case mentions(sqllex.List{t}, "get_lock", "connection_id"):
+	case strings.EqualFold(t.Name(), "get_lock"):
+		r.plan.Traits |= trait.Pins | trait.NamesLock
+	case mentions(sqllex.List{t}, "is_free_lock", "is_used_lock", "master_pos_wait", "master_gtid_wait", "source_pos_wait", "wait_for_executed_gtid_set"):
+		r.plan.Traits |= trait.AwaitsLocks // they too tell a client that another is done
+	case strings.EqualFold(t.Name(), "connection_id"):
 		r.plan.Traits |= trait.Pins
 	case strings.EqualFold(t.Name(), "found_rows"):
 		r.plan.Traits |= trait.SeesFoundRows

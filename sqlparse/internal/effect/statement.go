@@ -195,7 +195,7 @@ func (r *reader) verb(l sqllex.List) bool {
 	case first.Is("FLUSH"):
 		r.flush(l)
 	case first.Is("LOCK"):
-		r.plan.Traits |= trait.Locks
+		r.lock(l)
 	case first.Is("XA"):
 		// Its commit is logged before it can be seen.
 		if l.At(1).Is("COMMIT") {
@@ -281,6 +281,17 @@ func (r *reader) setsInCode(l sqllex.List) {
 		if mentions(one, "names", "charset", "character", "char", "autocommit") ||
 			mentions(one, schema.ShapingVariables()...) || mentions(one, schema.SteeringVariables()...) {
 			r.plan.Traits |= trait.SetsVariables
+		}
+	}
+}
+
+// lock has the catalog read the tables now. Once they are locked it may have to wait for the unlock,
+// which waits for the writes that wait for the catalog.
+func (r *reader) lock(l sqllex.List) {
+	r.plan.Traits |= trait.Locks
+	for _, part := range l.From(2).Split(",") {
+		if l.At(1).IsAny("TABLE", "TABLES") && part.Has("WRITE") {
+			r.table(part)
 		}
 	}
 }
