@@ -45,7 +45,7 @@ func Inspect(ctx context.Context, o Options) (*Inspection, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &term{server: s, options: &s.options, control: control, facts: schema.Server{MariaDB: control.MariaDB, Version: control.Version}}
+	t := &term{server: s, options: &s.options, account: *s.account, control: control, facts: schema.Server{MariaDB: control.MariaDB, Version: control.Version}}
 	t.ctx, t.end = context.WithCancelCause(ctx)
 	defer t.close()
 	variables, err := control.Variables(append(sourceVariables(), "binlog_row_image", "server_id")...)

@@ -197,7 +197,7 @@ func (c *conn) passBecause(r *request, why string) error {
 }
 
 // pass sends a statement to the database. If held is not nil, it may get the whole reply, which the
-// caller must then finish sending with c.spout.
+// caller must then send to the client. For a miss, c.spout does that, and may have begun.
 func (c *conn) pass(r *request, held *[]byte) (err error) {
 	plan := r.analysis.Plan
 	if r.statement == nil {

@@ -134,7 +134,7 @@ type delivery uint8
 
 const (
 	relayed  delivery = iota // passed on as it arrives
-	captured                 // begun through c.spout and returned whole, unless it is too large to cache
+	captured                 // returned whole, unless it is too large to cache; that of a miss begins to flow meanwhile
 	withheld                 // returned whole; it answers the proxy's own question
 )
 
@@ -188,7 +188,7 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 				reserved += used
 				c.server.captured.Add(int64(used))
 			}
-			if how == captured && !c.reply.Done() {
+			if how == captured && c.filling != nil && !c.reply.Done() {
 				c.spout.offer(held)
 			}
 		}

@@ -22,7 +22,7 @@ func (c *conn) verify(f *fill) error {
 	}
 	comparable := reply != nil && c.storable(f.request)
 	f.prepared.executed(&c.reply)
-	if err := c.spout.finish(reply); err != nil || !comparable {
+	if _, err := c.client.Write(reply); err != nil || !comparable {
 		return err
 	}
 	s.counts.verified.Add(1)

@@ -37,7 +37,7 @@ func buildMutant(t *testing.T, file string, replacements map[string]string) stri
 // TestMissingBarrierIsCaught shows that TestFaults can fail.
 func TestMissingBarrierIsCaught(t *testing.T) {
 	mutant := buildMutant(t, "homeserver/gateway.go", map[string]string{
-		"c.server.holdForAll()": "",                              // strong
+		"c.server.holdForAll()": "true",                          // strong
 		"t.barrier(0)":          "change.Position{}, error(nil)", // local
 	})
 	for name, p := range promises {

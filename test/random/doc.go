@@ -13,6 +13,12 @@
 // The last builds the product with one invalidation rule broken at a time, and demands that the
 // test find a wrong hit in each. Add -explain to see the statements that catch it.
 //
+// The concurrent mode has clients race on two schemas and a ledger, while a relay before the database
+// delays reads, look-ups, barriers and the binlog as the seed says. Each read must show an answer that
+// the database had at a moment which the promises allow, and the ledger must lose no update.
+//
+//	go test ./test/random -v -timeout 0 -run 'TestConcurrent$' -seed 0 -concurrent 30m
+//
 // Under internal, generate makes a script from a seed, play runs and judges it, shrink reduces it,
 // and script holds the types that they share.
 package random

@@ -1,10 +1,12 @@
 package random
 
 import (
+	"cmp"
 	"encoding/json"
 	"flag"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -25,42 +27,76 @@ func TestMutants(t *testing.T) {
 	t.Setenv("FERDINAND_BINARY", "") // A binary built beforehand is no mutant.
 	for _, m := range mutants {
 		// Every run checks every pattern, so that the table keeps up with the product.
-		overlay := m.overlay(t)
+		overlay := writeOverlay(t, m.name, edit{m.file, m.rule, m.broken})
 		if overlay == "" || !m.quick && !*mutantsFlag {
 			continue
 		}
 		t.Run(m.name, func(t *testing.T) {
-			binary, err := testbed.Build("-overlay", overlay, "-ldflags=-s -w") // Without symbols it links sooner.
-			if err != nil {
-				t.Fatal(err)
-			}
-			r := runner{t: t, setup: m.setup, stack: m.setup.start(t, binary)}
+			r := runner{t: t, setup: m.setup, stack: m.setup.start(t, buildMutant(t, overlay))}
 			r.catch()
 		})
 	}
 }
 
-// overlay writes the mutant's source, and returns the file that tells `go build` to use it.
-func (m mutant) overlay(t *testing.T) string {
+// TestConcurrentMutants shows the same of the concurrent mode, for the rules that only a race can break.
+func TestConcurrentMutants(t *testing.T) {
+	t.Setenv("FERDINAND_BINARY", "")
+	for _, m := range raceMutants {
+		overlay := writeOverlay(t, m.name, m.edits...)
+		if overlay == "" || !m.quick && !*mutantsFlag {
+			continue
+		}
+		t.Run(m.name, func(t *testing.T) {
+			r := startRacer(t, m.setup, buildMutant(t, overlay))
+			for seed := uint64(1); seed <= mutantRounds; seed++ {
+				failures := r.round(seed)
+				if at := slices.IndexFunc(failures, func(failure string) bool { return strings.HasPrefix(failure, m.shows) }); at >= 0 {
+					if t.Logf("caught by seed %d", seed); *explainFlag {
+						t.Log(failures[at])
+					}
+					return
+				}
+			}
+			t.Errorf("not caught in %+v", r.tally)
+		})
+	}
+}
+
+func buildMutant(t *testing.T, overlay string) string {
+	binary, err := testbed.Build("-overlay", overlay, "-ldflags=-s -w") // Without symbols it links sooner.
+	if err != nil {
+		t.Fatal(err)
+	}
+	return binary
+}
+
+// edit puts broken in the place of the one occurrence of rule in a file, which is relative to the module.
+type edit struct{ file, rule, broken string }
+
+// writeOverlay writes a mutant's source, and returns the file that tells `go build` to use it.
+func writeOverlay(t *testing.T, name string, edits ...edit) string {
 	root, err := testbed.Root()
 	if err != nil {
 		t.Fatal(err)
 	}
-	original := filepath.Join(root, m.file)
-	source, err := os.ReadFile(original)
-	if n := strings.Count(string(source), m.rule); err != nil || n != 1 {
-		t.Errorf("mutant %s: %s has %q %d times, want once (read error: %v). Update mutants_test.go.", m.name, m.file, m.rule, n, err)
-		return ""
-	}
 	write := func(content []byte) string {
-		path := filepath.Join(t.TempDir(), m.name)
+		path := filepath.Join(t.TempDir(), name)
 		if err := os.WriteFile(path, content, 0o600); err != nil {
 			t.Fatal(err)
 		}
 		return path
 	}
-	mutated := write([]byte(strings.Replace(string(source), m.rule, m.broken, 1)))
-	overlay, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{original: mutated}})
+	replace := map[string]string{}
+	for _, e := range edits {
+		original := filepath.Join(root, e.file)
+		source, err := os.ReadFile(cmp.Or(replace[original], original))
+		if n := strings.Count(string(source), e.rule); err != nil || n != 1 {
+			t.Errorf("mutant %s: %s has %q %d times, want once (read error: %v). Update its table.", name, e.file, e.rule, n, err)
+			return ""
+		}
+		replace[original] = write([]byte(strings.Replace(string(source), e.rule, e.broken, 1)))
+	}
+	overlay, err := json.Marshal(struct{ Replace map[string]string }{replace})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,8 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"strings"
 	"testing"
 
 	"ferdinand/test/random/internal/generate"
@@ -30,15 +28,11 @@ func TestRandom(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	first := *seedFlag
-	if first == 0 {
-		first = rand.Uint64N(1e12) + 1
-	}
+	first := firstSeed()
 	perRound := roundLength * len(setups)
 	rounds := uint64((*statementsFlag + perRound - 1) / perRound)
 	for i, s := range setups {
-		// The Makefile leaves MySQL out where it cannot be installed.
-		if chosen := os.Getenv("FERDINAND_SETUPS"); chosen != "" && s.database.Flavor == testbed.MySQL && !strings.Contains(chosen, "mysql") {
+		if s.skipped() {
 			continue
 		}
 		t.Run(s.name, func(t *testing.T) {
@@ -54,6 +48,13 @@ func TestRandom(t *testing.T) {
 			}
 		})
 	}
+}
+
+func firstSeed() uint64 {
+	if *seedFlag == 0 {
+		return rand.Uint64N(1e12) + 1
+	}
+	return *seedFlag
 }
 
 // runner plays rounds on one running setup.

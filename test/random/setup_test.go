@@ -3,6 +3,7 @@ package random
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -21,8 +22,8 @@ type setup struct {
 }
 
 // deployment starts a binary in front of a database until the test ends, and returns the addresses
-// for clients. A write acknowledged at one of them must be seen at all.
-type deployment func(t *testing.T, binary string, database *testbed.Database) []string
+// for clients. In the sequential mode, a write acknowledged at one of them must be seen at all.
+type deployment func(t *testing.T, binary string, databaseURL string) []string
 
 var (
 	rowLog       = setup{"row", testbed.DatabaseOptions{Binlog: true}, serve, false}
@@ -43,8 +44,12 @@ var (
 )
 
 // serve deploys one `ferdinand serve`.
-func serve(t *testing.T, binary string, database *testbed.Database) []string {
-	proxy, err := testbed.StartServe(binary, database.URL())
+func serve(t *testing.T, binary string, databaseURL string) []string {
+	return startServe(t, binary, databaseURL)
+}
+
+func startServe(t *testing.T, binary, databaseURL string, flags ...string) []string {
+	proxy, err := testbed.StartServe(binary, databaseURL, flags...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -57,19 +62,19 @@ func serve(t *testing.T, binary string, database *testbed.Database) []string {
 }
 
 // fleet deploys two proxies that are each other's masters, under strong consistency.
-func fleet(t *testing.T, binary string, database *testbed.Database) []string {
-	return startFleet(t, testbed.FleetOptions{Binary: binary, DatabaseURL: database.URL(), Proxies: 2, HomeFlags: []string{"--consistency=strong"}})
+func fleet(t *testing.T, binary string, databaseURL string) []string {
+	return startFleet(t, testbed.FleetOptions{Binary: binary, DatabaseURL: databaseURL, Proxies: 2, HomeFlags: []string{"--consistency=strong"}})
 }
 
 // farEdge deploys a proxy that checks logins itself and prefetches, just far enough from home to
 // save trips in every way that it can.
-func farEdge(t *testing.T, binary string, database *testbed.Database) []string {
+func farEdge(t *testing.T, binary string, databaseURL string) []string {
 	flags, err := testbed.EdgeFlags(t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}
 	return startFleet(t, testbed.FleetOptions{
-		Binary: binary, DatabaseURL: database.URL(), Proxies: 1, RoundTrip: 2 * time.Millisecond, ProxyFlags: append(flags, "--prefetch-budget=1"),
+		Binary: binary, DatabaseURL: databaseURL, Proxies: 1, RoundTrip: 2 * time.Millisecond, ProxyFlags: append(flags, "--prefetch-budget=1"),
 	})
 }
 
@@ -83,7 +88,7 @@ const (
 
 // throughNode is a proxy that keeps nothing, so that every hit is a keyless node's.
 func throughNode(name, config string, coarse bool) setup {
-	return setup{"node-" + name, testbed.DatabaseOptions{Binlog: true}, func(t *testing.T, binary string, database *testbed.Database) []string {
+	return setup{"node-" + name, testbed.DatabaseOptions{Binlog: true}, func(t *testing.T, binary string, databaseURL string) []string {
 		dir := t.TempDir()
 		for name, text := range map[string]string{"home.toml": config, "counts.csv": "1,50\n2,20\n3,9\na,8\n0,5\n4,3\nb,1\n"} {
 			if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
@@ -91,7 +96,7 @@ func throughNode(name, config string, coarse bool) setup {
 			}
 		}
 		return startFleet(t, testbed.FleetOptions{
-			Binary: binary, DatabaseURL: database.URL(), Proxies: 1, Nodes: 1,
+			Binary: binary, DatabaseURL: databaseURL, Proxies: 1, Nodes: 1,
 			HomeFlags: []string{"--config", filepath.Join(dir, "home.toml")}, ProxyFlags: []string{"--cooperate=only", "--master-timeout=10s"},
 		})
 	}, coarse}
@@ -113,7 +118,18 @@ func startFleet(t *testing.T, o testbed.FleetOptions) (addrs []string) {
 	return addrs
 }
 
+// skipped reports whether the Makefile has left MySQL out, as it does where that cannot be installed.
+func (s setup) skipped() bool {
+	chosen := os.Getenv("FERDINAND_SETUPS")
+	return chosen != "" && s.database.Flavor == testbed.MySQL && !strings.Contains(chosen, "mysql")
+}
+
 func (s setup) start(t *testing.T, binary string) play.Stack {
+	database := s.startDatabase(t)
+	return s.stack(t, binary, database, database.URL())
+}
+
+func (s setup) startDatabase(t *testing.T) *testbed.Database {
 	database, err := testbed.StartDatabase(s.database)
 	if err != nil {
 		t.Fatal(err)
@@ -123,9 +139,14 @@ func (s setup) start(t *testing.T, binary string) play.Stack {
 			t.Error(err)
 		}
 	})
+	return database
+}
+
+// stack deploys Ferdinand, which reaches the database at a URL.
+func (s setup) stack(t *testing.T, binary string, database *testbed.Database, url string) play.Stack {
 	return play.Stack{
 		Database: database.Addr,
-		Proxies:  s.deploy(t, binary, database),
+		Proxies:  s.deploy(t, binary, url),
 		User:     testbed.AppUser,
 		Password: testbed.Password,
 	}

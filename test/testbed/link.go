@@ -34,6 +34,14 @@ func Running(text string) Selector {
 	return func(l *Link) bool { return bytes.Contains(l.command, []byte(text)) }
 }
 
+// LookUpLink selects the links whose latest command is a look-up.
+func LookUpLink(l *Link) bool { return Running("SQL_NO_CACHE")(l) }
+
+// BarrierLink selects the links whose latest command asks where the binlog ends.
+func BarrierLink(l *Link) bool {
+	return Running("SHOW MASTER STATUS")(l) || Running("SHOW BINARY LOG STATUS")(l)
+}
+
 // Not selects the links that s does not.
 func Not(s Selector) Selector { return func(l *Link) bool { return !s(l) } }
 

@@ -12,11 +12,11 @@ import (
 // Without a fault it is a plain relay.
 type Relay struct {
 	Addr     string
-	target   string
 	listener net.Listener
 	running  sync.WaitGroup
 
 	mu     sync.Mutex
+	target string
 	links  map[*Link]struct{} // nil once closed
 	faults []*Fault
 }
@@ -26,9 +26,10 @@ type Fault struct {
 	relay   *Relay
 	selects Selector
 	kind    faultKind
-	delay   time.Duration
-	caught  chan struct{}
-	lifted  chan struct{}
+	// delay gives that of one read, which is a reply or not.
+	delay  func(reply bool) time.Duration
+	caught chan struct{}
+	lifted chan struct{}
 }
 
 type faultKind int
@@ -80,7 +81,19 @@ func (r *Relay) StallReplies(s Selector) *Fault { return r.add(&Fault{selects: s
 
 // Delay adds latency to each direction, so a round trip grows by twice d.
 func (r *Relay) Delay(s Selector, d time.Duration) *Fault {
-	return r.add(&Fault{selects: s, kind: delay, delay: d})
+	return r.Jitter(s, func(bool) time.Duration { return d })
+}
+
+// Jitter delays each read by what draw gives. No two calls of any draw overlap.
+func (r *Relay) Jitter(s Selector, draw func(reply bool) time.Duration) *Fault {
+	return r.add(&Fault{selects: s, kind: delay, delay: draw})
+}
+
+// Redirect sends new links to another target, and leaves the open ones as they are.
+func (r *Relay) Redirect(target string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.target = target
 }
 
 // Refuse cuts the selected links now, and any other as soon as it is selected.
@@ -145,7 +158,10 @@ func closeOnce(c chan struct{}) {
 }
 
 func (r *Relay) serve(client net.Conn) {
-	server, err := net.Dial("tcp", r.target)
+	r.mu.Lock()
+	target := r.target
+	r.mu.Unlock()
+	server, err := net.Dial("tcp", target)
 	if err != nil {
 		_ = client.Close()
 		return
@@ -205,7 +221,7 @@ func (r *Relay) judge(l *Link, data []byte, reply bool) chunk {
 		case stall, stallReplies:
 			c.stalls = append(c.stalls, f)
 		case delay:
-			c.due = c.due.Add(f.delay)
+			c.due = c.due.Add(f.delay(reply))
 		case refuse:
 			r.cut(l)
 		}

@@ -33,6 +33,8 @@ type generator struct {
 	names int
 	// oddness is the percentage of values that are not ordinary ones of their column's type.
 	oddness int
+	// atomic leaves out MyISAM, whose readers can see half of a turn.
+	atomic bool
 
 	id       *dataType
 	palette  []*dataType

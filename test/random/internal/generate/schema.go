@@ -81,7 +81,7 @@ func (g *generator) createSchema() {
 }
 
 func (g *generator) newTable() *table {
-	t := &table{name: fmt.Sprint("t", len(g.tables)+1), myisam: g.chance(10)}
+	t := &table{name: fmt.Sprint("t", len(g.tables)+1), myisam: g.chance(10) && !g.atomic}
 	id := func() *column { return t.add(&column{name: "id", typ: g.id, required: true}) }
 	natural := oneOf(g, g.palette...)
 	switch n := g.rand.IntN(100); {

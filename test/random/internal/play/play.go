@@ -5,7 +5,10 @@
 // rows. Writes are sent once. While a session's transaction has written, its twin reads uncommitted
 // rows, which [script.Turns] makes the same thing.
 //
-// The proxy is a black box but for SHOW FERDINAND LAST. Rounds on one [Stack] must not overlap.
+// [Stack.Race] is the concurrent mode. There a read is checked against the answers that the database
+// had while it ran, or as long before as the promises allow.
+//
+// The proxy is a black box but for SHOW FERDINAND. Rounds on one [Stack] must not overlap.
 package play
 
 import (
@@ -22,8 +25,8 @@ import (
 type Stack struct {
 	// Database is the address of the server.
 	Database string
-	// Proxies are the addresses that sessions connect to in turn. A write acknowledged by one must
-	// be seen by all.
+	// Proxies are the addresses that sessions connect to in turn. For Run, a write acknowledged by
+	// one must be seen by all.
 	Proxies []string
 	// User and Password are of an account that may do everything.
 	User, Password string

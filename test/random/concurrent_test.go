@@ -1,0 +1,227 @@
+package random
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"ferdinand/test/random/internal/generate"
+	"ferdinand/test/random/internal/play"
+	"ferdinand/test/testbed"
+)
+
+var concurrentFlag = flag.Duration("concurrent", 0, "how long the concurrent mode runs, over all its setups; 0 is two rounds on each")
+
+// turnsPerRound is the number of turns that each schema gets.
+const turnsPerRound = 72
+
+// raceSetup is a setup of the concurrent mode.
+type raceSetup struct {
+	setup
+	strong bool
+}
+
+// shape is a way to deploy. With no proxies it is serve.
+type shape struct {
+	proxies, nodes int
+	strong, pooled bool
+}
+
+var (
+	// The binlog rotates every few commits.
+	rotating      = testbed.DatabaseOptions{Binlog: true, Flags: []string{"--max-binlog-size=4096"}}
+	rotatingMySQL = testbed.DatabaseOptions{Flavor: testbed.MySQL, Binlog: true, Flags: rotating.Flags}
+
+	raceServe    = racing("serve", rotating, shape{})
+	raceUnlogged = racing("serve-nobinlog", noLog.database, shape{})
+	raceSingle   = racing("proxy-strong", rotating, shape{proxies: 1, strong: true})
+
+	raceSetups = []raceSetup{
+		raceServe, raceSingle, raceUnlogged,
+		racing("serve-strong-pooled", rotating, shape{strong: true, pooled: true}),
+		racing("serve-mysql", rotatingMySQL, shape{}),
+		racing("fleet-pooled", rotating, shape{proxies: 2, pooled: true}),
+		racing("fleet-strong", rotating, shape{proxies: 2, strong: true}),
+		racing("fleet-node", rotating, shape{proxies: 2, nodes: 1}),
+		racing("fleet-nobinlog-pooled", noLog.database, shape{proxies: 2, pooled: true}),
+		racing("fleet-nobinlog-strong", noLog.database, shape{proxies: 2, strong: true}),
+	}
+)
+
+func racing(name string, database testbed.DatabaseOptions, s shape) raceSetup {
+	return raceSetup{strong: s.strong, setup: setup{name: name, database: database, deploy: func(t *testing.T, binary, url string) []string {
+		var home, proxy []string
+		if s.strong {
+			home = []string{"--consistency=strong"}
+		}
+		if s.pooled {
+			var err error
+			if proxy, err = testbed.EdgeFlags(t.TempDir()); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if s.proxies == 0 {
+			return startServe(t, binary, url, append(home, proxy...)...)
+		}
+		return startFleet(t, testbed.FleetOptions{Binary: binary, DatabaseURL: url, Proxies: s.proxies, Nodes: s.nodes, HomeFlags: home, ProxyFlags: proxy})
+	}}}
+}
+
+func TestConcurrent(t *testing.T) {
+	binary, err := testbed.Build()
+	if err != nil {
+		t.Fatal(err)
+	}
+	first := firstSeed()
+	for i, s := range raceSetups {
+		if s.skipped() {
+			continue
+		}
+		t.Run(s.name, func(t *testing.T) {
+			r, seed := startRacer(t, s, binary), first+uint64(i)*1e6
+			// A seed gives the statements and the delays, and not the machine's own timing, so a replay repeats it.
+			end, rounds := time.Now().Add(*concurrentFlag/time.Duration(len(raceSetups))), 2
+			if *replayFlag {
+				seed, rounds = first, 50
+			}
+			for round := 0; round < rounds || time.Now().Before(end); round++ {
+				if failures := r.round(seed); len(failures) > 0 {
+					t.Fatalf("seed %d: %s\nTo replay:\ngo test ./test/random -run 'TestConcurrent/^%s$' -replay -seed %d", seed, strings.Join(failures, "\n"), s.name, seed)
+				}
+				if !*replayFlag {
+					seed++
+				}
+			}
+			r.checkCoverage()
+		})
+	}
+}
+
+// racer plays concurrent rounds on one running setup.
+type racer struct {
+	t      *testing.T
+	setup  raceSetup
+	stack  play.Stack
+	relay  *testbed.Relay
+	tally  play.RaceTally
+	rounds int
+}
+
+func startRacer(t *testing.T, s raceSetup, binary string) *racer {
+	database := s.startDatabase(t)
+	relay, err := testbed.StartRelay(database.Addr)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = relay.Close() })
+	return &racer{t: t, setup: s, relay: relay, stack: s.stack(t, binary, database, testbed.URL(relay.Addr))}
+}
+
+func (r *racer) round(seed uint64) (failures []string) {
+	dice, options := rand.New(rand.NewPCG(seed, 3)), r.setup.options()
+	defer r.delaySteps(dice)()
+	if options.MariaDB && options.Binlog {
+		defer r.delayCommits()()
+	}
+	r.rounds++
+	result, err := r.stack.Race(fmt.Sprint("race", r.rounds), seed, play.Promises{Strong: r.setup.strong, MaxStaleness: time.Second},
+		generate.Race(seed, turnsPerRound, options), generate.Aimed(seed, turnsPerRound, options))
+	if err != nil {
+		r.t.Fatalf("seed %d: %v", seed, err)
+	}
+	for _, oddity := range result.Oddities {
+		r.t.Logf("seed %d: the database answers in two ways: %s", seed, oddity)
+	}
+	r.tally.Add(result.RaceTally)
+	return result.Failures
+}
+
+// delaySteps has the relay hold back some of each kind of step, on its way there or back.
+func (r *racer) delaySteps(dice *rand.Rand) (lift func()) {
+	other := func(l *testbed.Link) bool {
+		return !testbed.LookUpLink(l) && !testbed.BinlogLink(l) && !testbed.BarrierLink(l)
+	}
+	var faults []*testbed.Fault
+	for _, step := range []struct {
+		links    testbed.Selector
+		percents []int
+	}{
+		{testbed.LookUpLink, []int{30, 60, 100}},
+		{testbed.BinlogLink, []int{0, 5, 30}},
+		{testbed.BarrierLink, []int{0, 5, 30}},
+		{other, []int{0, 3, 10}}, // reads, writes and commits
+	} {
+		percent, most := step.percents[dice.IntN(len(step.percents))], time.Duration(4+dice.IntN(12))*time.Millisecond
+		own := rand.New(rand.NewPCG(dice.Uint64(), 0))
+		faults = append(faults, r.relay.Jitter(step.links, func(bool) time.Duration {
+			if own.IntN(100) >= percent {
+				return 0
+			}
+			return time.Duration(own.Int64N(int64(most)))
+		}))
+	}
+	return func() {
+		for _, f := range faults {
+			f.Lift()
+		}
+	}
+}
+
+// delayCommits keeps some commits logged and not yet visible: each time that semi-synchronous replication
+// is turned on, the next waits for a replica that is not there.
+func (r *racer) delayCommits() (stop func()) {
+	exec := func(statements ...string) {
+		if err := r.stack.Exec(statements...); err != nil {
+			r.t.Error(err)
+		}
+	}
+	const on, off = "SET GLOBAL rpl_semi_sync_master_enabled = 1", "SET GLOBAL rpl_semi_sync_master_enabled = 0"
+	exec("SET GLOBAL rpl_semi_sync_master_wait_point = AFTER_SYNC, rpl_semi_sync_master_timeout = 25")
+	stopping := make(chan struct{})
+	var running sync.WaitGroup
+	running.Go(func() {
+		for {
+			select {
+			case <-stopping:
+				exec(off, "PURGE BINARY LOGS BEFORE NOW() - INTERVAL 1 MINUTE")
+				return
+			case <-time.After(70 * time.Millisecond):
+				exec(off, on)
+			}
+		}
+	})
+	return func() {
+		close(stopping)
+		running.Wait()
+	}
+}
+
+// checkCoverage fails a run that was clean only because it asked too little of the cache.
+func (r *racer) checkCoverage() {
+	narrowed, err := r.stack.Figure("narrowed")
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	tally := r.tally
+	r.t.Logf("%d rounds: %+v, and %d results narrowed", r.rounds, tally, narrowed)
+	for _, floor := range []struct {
+		what         string
+		count, least int
+	}{
+		{"hits", tally.Hits, max(1, tally.Reads/4)},
+		{"reads that raced a change to their answer", tally.Overlaps, r.rounds},
+		{"results that look-ups narrowed", narrowed, r.rounds},
+		{"transactions under locks", tally.Locked, r.rounds},
+	} {
+		if floor.count < floor.least {
+			r.t.Errorf("%s: %d, want at least %d", floor.what, floor.count, floor.least)
+		}
+	}
+	if limit := 2 + r.rounds/10; tally.Inconsistent > limit {
+		r.t.Errorf("the database answered %d queries in two ways, want at most %d", tally.Inconsistent, limit)
+	}
+}
