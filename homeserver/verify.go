@@ -3,6 +3,7 @@ package homeserver
 import (
 	"crypto/sha256"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -80,21 +81,28 @@ func (t *term) tryLogin(user, password string) (v home.Verdict, err error) {
 		return v, err
 	}
 	defer conn.Quit()
-	digest := func(sql string) ([sha256.Size]byte, error) {
+	digest := func(sql string, part func(string) string) ([sha256.Size]byte, error) {
 		rows, err := conn.Query(sql)
 		var all []byte
 		for _, row := range rows {
-			all = codec.String(all, row[0].Text)
+			all = codec.String(all, part(row[0].Text))
 		}
 		return sha256.Sum256(all), err
 	}
-	if v.Defaults, err = digest(t.facts.SettingsQuery(slices.Concat(t.facts.Variables, t.facts.ForDrivers), 0)); err != nil {
+	if v.Defaults, err = digest(t.facts.SettingsQuery(slices.Concat(t.facts.Variables, t.facts.ForDrivers), 0), withoutCount); err != nil {
 		return v, err
 	}
 	if !t.source.terms(t.options).Complete {
-		v.Grants, err = digest("SHOW GRANTS")
+		v.Grants, err = digest("SHOW GRANTS", func(grant string) string { return grant })
 	}
 	return v, err
+}
+
+// withoutCount leaves FOUND_ROWS() out of a session's settings. In a new session of MariaDB it is whatever
+// the last one on the same thread left.
+func withoutCount(settings string) string {
+	_, rest, _ := strings.Cut(settings, "\x00")
+	return rest
 }
 
 // Distance implements home.Module.

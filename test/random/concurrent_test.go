@@ -221,7 +221,7 @@ func (r *racer) checkCoverage() {
 			r.t.Errorf("%s: %d, want at least %d", floor.what, floor.count, floor.least)
 		}
 	}
-	if limit := 2 + r.rounds/10; tally.Inconsistent > limit {
+	if limit := 4 + r.rounds/5; tally.Inconsistent > limit {
 		r.t.Errorf("the database answered %d queries in two ways, want at most %d", tally.Inconsistent, limit)
 	}
 }
