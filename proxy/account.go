@@ -48,8 +48,8 @@ type credential struct {
 
 // verdict is what the database last said of an account.
 type verdict struct {
-	// It holds until a time, and while the era, the server's doubts and the password are the same.
-	until    time.Duration
+	// It holds for a while after it was given, and while the era, the server's doubts and the password are the same.
+	given    time.Duration
 	era      *era
 	doubts   uint64
 	password *credential
@@ -70,7 +70,11 @@ func newAccount(s *Server, c config.Account) (*account, error) {
 }
 
 func (a *account) holds(v *verdict) bool {
-	return clock.Now() < v.until && v.era == a.server.currentEra().era && v.doubts == a.server.doubts.Load() && v.password == a.password.Load()
+	life := a.server.subscriber.Terms().MaxStaleness // as it is now: the first verdict can come before the first lease
+	if v.refused {
+		life = refusalPause
+	}
+	return clock.Now()-v.given < life && v.era == a.server.currentEra().era && v.doubts == a.server.doubts.Load() && v.password == a.password.Load()
 }
 
 // current returns the account's profiles if the edge may answer for it now, and else nil.
@@ -100,11 +104,11 @@ func (a *account) verify(renewing bool) {
 	asked := clock.Now()
 	answer, err := s.home.Verify(a.user, next.password.text, maxAge)
 	a.failing.Store(err != nil)
-	switch next.until, next.refused = asked-answer.Age+staleness, answer.Refusal != ""; {
+	switch next.given, next.refused = asked-answer.Age, answer.Refusal != ""; {
 	case err != nil || next.era == nil:
 		return
 	case next.refused:
-		if next.until = asked + refusalPause; !last.refused {
+		if !last.refused {
 			s.log.Warn("the database refuses an [[account]], so its logins are passed through; check its password_file", "user", a.user, "error", answer.Refusal)
 		}
 	case next.profiles == nil || next.profiles.defaults != answer.Defaults || next.profiles.server != next.era.server:
