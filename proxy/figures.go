@@ -8,11 +8,11 @@ import (
 )
 
 type counts struct {
-	waiting                                                      atomic.Int64
-	hits, saved, spent, misses, passes, shared                   atomic.Uint64
-	lockBarriers, lookups, narrowed, verified, mismatches        atomic.Uint64
-	edgeLogins, setUps, refreshes                                atomic.Uint64
-	prefetches, prefetchesUsed, prefetchesLate, prefetchesWasted atomic.Uint64
+	waiting                                                          atomic.Int64
+	hits, saved, spent, misses, passes, shared                       atomic.Uint64
+	lockBarriers, lookups, narrowed, narrowing, verified, mismatches atomic.Uint64
+	edgeLogins, setUps, refreshes                                    atomic.Uint64
+	prefetches, prefetchesUsed, prefetchesLate, prefetchesWasted     atomic.Uint64
 }
 
 // Figures returns the proxy's counters and gauges, with its cache's.
@@ -31,6 +31,7 @@ func (s *Server) Figures() []admin.Figure {
 		admin.Counter("shared_misses", "Hits that waited for an identical miss.", s.counts.shared.Load()),
 		admin.Counter("lookups", "Queries of Ferdinand's own to narrow what a result depends on.", s.counts.lookups.Load()),
 		admin.Counter("narrowed", "Results that look-ups narrowed.", s.counts.narrowed.Load()),
+		admin.Counter("lookup_microseconds", "Time taken by look-ups and by the barriers after them.", s.counts.narrowing.Load()),
 		admin.Gauge("lookups_pending", "Results whose look-ups are queued or under way.", s.narrower.pending.Load()),
 		admin.Gauge("waiting_misses", "Misses that are waiting for an identical one.", s.counts.waiting.Load()),
 		admin.Counter("lock_barriers", "Times that a session which was granted a lock waited for the writes before it.", s.counts.lockBarriers.Load()),

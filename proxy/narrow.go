@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"sync/atomic"
+	"time"
 
 	"ferdinand/cache"
 	"ferdinand/internal/clock"
@@ -81,6 +82,7 @@ func (n *narrower) narrow(job *narrowing) {
 		s.letGo(job.Wide)
 		n.done(job)
 	}()
+	defer func(began time.Duration) { s.counts.narrowing.Add(microseconds(clock.Now() - began)) }(clock.Now())
 	narrowed := job.lookUp(func(l *depend.Lookup) ([][]depend.Cell, bool) { return n.ask(l, job) })
 	if narrowed == nil || s.ctx.Err() != nil {
 		return

@@ -31,7 +31,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		SilenceErrors:     true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	root.AddCommand(loadCommand(), runCommand(), missrateCommand(), fleetCommand(), simulateCommand(), privacyCommand(), farCommand())
+	root.AddCommand(loadCommand(), runCommand(), missrateCommand(), lookupsCommand(), fleetCommand(), simulateCommand(), privacyCommand(), farCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

@@ -1,11 +1,7 @@
 package fleet
 
 import (
-	"encoding/json"
 	"errors"
-	"os"
-	"path/filepath"
-	"strings"
 	"testing"
 
 	"ferdinand/test/fleet/internal/history"
@@ -14,22 +10,14 @@ import (
 
 // buildMutant builds Ferdinand with texts replaced in one file. Its caller must not be parallel.
 func buildMutant(t *testing.T, file string, replacements map[string]string) string {
-	root, err := testbed.Root()
-	check(t, err)
-	original := filepath.Join(root, file)
-	content, err := os.ReadFile(original)
-	check(t, err)
-	source := string(content)
+	var edits []testbed.Edit
 	for text, replacement := range replacements {
-		if n := strings.Count(source, text); n != 1 {
-			t.Fatalf("%s has %q %d times, want once. Update this test.", file, text, n)
-		}
-		source = strings.Replace(source, text, replacement, 1)
+		edits = append(edits, testbed.Edit{File: file, Old: text, New: replacement})
 	}
-	overlay, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{original: writeFile(t, "mutant.go", []byte(source))}})
+	flags, err := testbed.Overlay(t.TempDir(), edits...)
 	check(t, err)
 	t.Setenv("FERDINAND_BINARY", "") // A binary built beforehand is no mutant.
-	mutant, err := testbed.Build("-overlay", writeFile(t, "overlay.json", overlay), "-ldflags=-s -w")
+	mutant, err := testbed.Build(flags...)
 	check(t, err)
 	return mutant
 }

@@ -1,12 +1,15 @@
 package random
 
-import "ferdinand/test/random/internal/play"
+import (
+	"ferdinand/test/random/internal/play"
+	"ferdinand/test/testbed"
+)
 
 // raceMutant is the product with one rule broken that only a race can show.
 type raceMutant struct {
 	name  string
 	setup raceSetup
-	edits []edit
+	edits []testbed.Edit
 	// shows is how the failure that catches it begins.
 	shows string
 	quick bool
@@ -16,20 +19,20 @@ const wrongHit = string(play.WrongHit)
 
 // withoutWideEntry stores a result that takes look-ups only once they have ended. The writes since its
 // stamp are judged by the dependencies that judged gives, and by the subjects of the narrowed ones.
-func withoutWideEntry(judged string) []edit {
-	return []edit{
-		{"proxy/store.go", "entry, checked := s.cache.Put(result, reply, f.stamp)", "entry, checked := &cache.Entry{Result: result}, f.stamp\n" +
-			"if job.lookUp == nil { entry, checked = s.cache.Put(result, reply, f.stamp) }"},
-		{"cache/cache.go", "|| e.generation.flushed.Load()", "|| e.generation != nil && e.generation.flushed.Load()"},
-		{"cache/fill.go", "holds := c.lockAndCheck(&check{stamp, e.Dependencies, e.subjects})", "judged := e.Dependencies\n" +
-			"if only != nil { judged = " + judged + " }\nholds := c.lockAndCheck(&check{stamp, judged, e.subjects})"},
+func withoutWideEntry(judged string) []testbed.Edit {
+	return []testbed.Edit{
+		edit("proxy/store.go", "entry, checked := s.cache.Put(result, reply, f.stamp)", "entry, checked := &cache.Entry{Result: result}, f.stamp\n"+
+			"if job.lookUp == nil { entry, checked = s.cache.Put(result, reply, f.stamp) }"),
+		edit("cache/cache.go", "|| e.generation.flushed.Load()", "|| e.generation != nil && e.generation.flushed.Load()"),
+		edit("cache/fill.go", "holds := c.lockAndCheck(&check{stamp, e.Dependencies, e.subjects})", "judged := e.Dependencies\n"+
+			"if only != nil { judged = "+judged+" }\nholds := c.lockAndCheck(&check{stamp, judged, e.subjects})"),
 	}
 }
 
 var raceMutants = []raceMutant{
 	{
 		name: "no-barrier-after-a-lock", setup: raceServe, shows: "lost update", quick: true,
-		edits: []edit{{"proxy/hit.go", "if c.locks.granted {", "if false {"}},
+		edits: []testbed.Edit{edit("proxy/hit.go", "if c.locks.granted {", "if false {")},
 	},
 	{
 		name: "last-row-excuses-its-own-move", setup: raceServe, shows: wrongHit,
@@ -42,20 +45,20 @@ var raceMutants = []raceMutant{
 	},
 	{
 		name: "snapshot-position-believed-at-a-rotation", setup: raceServe, shows: wrongHit,
-		edits: []edit{{"homeserver/snapshot.go", "vouched := stream.Vouch(snapshot.Coordinate)", "vouched := snapshot.Coordinate"}},
+		edits: []testbed.Edit{edit("homeserver/snapshot.go", "vouched := stream.Vouch(snapshot.Coordinate)", "vouched := snapshot.Coordinate")},
 	},
 	{
 		name: "no-barrier-after-look-ups", setup: raceServe, shows: wrongHit,
-		edits: []edit{{"cache/narrow.go", "err != nil || !subscriber.Await(", "err != nil || false && !subscriber.Await("},
-			{"proxy/narrow.go", "s.home.Barrier", "func() (p change.Position, _ error) { return p, nil }"},
-			{"proxy/narrow.go", `"ferdinand/cache"`, "\"ferdinand/cache\"\n\"ferdinand/internal/change\""}},
+		edits: []testbed.Edit{edit("cache/narrow.go", "err != nil || !subscriber.Await(", "err != nil || false && !subscriber.Await("),
+			edit("proxy/narrow.go", "s.home.Barrier", "func() (p change.Position, _ error) { return p, nil }"),
+			edit("proxy/narrow.go", `"ferdinand/cache"`, "\"ferdinand/cache\"\n\"ferdinand/internal/change\"")},
 	},
 	{
 		name: "hits-under-a-lock-with-no-binlog", setup: raceUnlogged, shows: "lost update",
-		edits: []edit{{"proxy/session.go", "case c.locks.held() &&", "case false &&"}},
+		edits: []testbed.Edit{edit("proxy/session.go", "case c.locks.held() &&", "case false &&")},
 	},
 	{
 		name: "stamp-never-checked", setup: raceServe, shows: wrongHit,
-		edits: []edit{{"cache/history.go", "|| k.touchedBy(p.Batch)", "|| false && k.touchedBy(p.Batch)"}},
+		edits: []testbed.Edit{edit("cache/history.go", "|| k.touchedBy(p.Batch)", "|| false && k.touchedBy(p.Batch)")},
 	},
 }

@@ -1,11 +1,7 @@
 package random
 
 import (
-	"cmp"
-	"encoding/json"
 	"flag"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -27,12 +23,12 @@ func TestMutants(t *testing.T) {
 	t.Setenv("FERDINAND_BINARY", "") // A binary built beforehand is no mutant.
 	for _, m := range mutants {
 		// Every run checks every pattern, so that the table keeps up with the product.
-		overlay := writeOverlay(t, m.name, edit{m.file, m.rule, m.broken})
-		if overlay == "" || !m.quick && !*mutantsFlag {
+		flags := overlay(t, m.name, edit(m.file, m.rule, m.broken))
+		if flags == nil || !m.quick && !*mutantsFlag {
 			continue
 		}
 		t.Run(m.name, func(t *testing.T) {
-			r := runner{t: t, setup: m.setup, stack: m.setup.start(t, buildMutant(t, overlay))}
+			r := runner{t: t, setup: m.setup, stack: m.setup.start(t, buildMutant(t, flags))}
 			r.catch()
 		})
 	}
@@ -42,12 +38,12 @@ func TestMutants(t *testing.T) {
 func TestConcurrentMutants(t *testing.T) {
 	t.Setenv("FERDINAND_BINARY", "")
 	for _, m := range raceMutants {
-		overlay := writeOverlay(t, m.name, m.edits...)
-		if overlay == "" || !m.quick && !*mutantsFlag {
+		flags := overlay(t, m.name, m.edits...)
+		if flags == nil || !m.quick && !*mutantsFlag {
 			continue
 		}
 		t.Run(m.name, func(t *testing.T) {
-			r := startRacer(t, m.setup, buildMutant(t, overlay))
+			r := startRacer(t, m.setup, buildMutant(t, flags))
 			for seed := uint64(1); seed <= mutantRounds; seed++ {
 				failures := r.round(seed)
 				if at := slices.IndexFunc(failures, func(failure string) bool { return strings.HasPrefix(failure, m.shows) }); at >= 0 {
@@ -62,45 +58,26 @@ func TestConcurrentMutants(t *testing.T) {
 	}
 }
 
-func buildMutant(t *testing.T, overlay string) string {
-	binary, err := testbed.Build("-overlay", overlay, "-ldflags=-s -w") // Without symbols it links sooner.
+func edit(file, rule, broken string) testbed.Edit {
+	return testbed.Edit{File: file, Old: rule, New: broken}
+}
+
+// overlay returns the flags that build a mutant, or nil if its edits no longer fit.
+func overlay(t *testing.T, name string, edits ...testbed.Edit) []string {
+	flags, err := testbed.Overlay(t.TempDir(), edits...)
+	if err != nil {
+		t.Errorf("mutant %s: %v", name, err)
+		return nil
+	}
+	return flags
+}
+
+func buildMutant(t *testing.T, flags []string) string {
+	binary, err := testbed.Build(flags...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return binary
-}
-
-// edit puts broken in the place of the one occurrence of rule in a file, which is relative to the module.
-type edit struct{ file, rule, broken string }
-
-// writeOverlay writes a mutant's source, and returns the file that tells `go build` to use it.
-func writeOverlay(t *testing.T, name string, edits ...edit) string {
-	root, err := testbed.Root()
-	if err != nil {
-		t.Fatal(err)
-	}
-	write := func(content []byte) string {
-		path := filepath.Join(t.TempDir(), name)
-		if err := os.WriteFile(path, content, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		return path
-	}
-	replace := map[string]string{}
-	for _, e := range edits {
-		original := filepath.Join(root, e.file)
-		source, err := os.ReadFile(cmp.Or(replace[original], original))
-		if n := strings.Count(string(source), e.rule); err != nil || n != 1 {
-			t.Errorf("mutant %s: %s has %q %d times, want once (read error: %v). Update its table.", name, e.file, e.rule, n, err)
-			return ""
-		}
-		replace[original] = write([]byte(strings.Replace(string(source), e.rule, e.broken, 1)))
-	}
-	overlay, err := json.Marshal(struct{ Replace map[string]string }{replace})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return write(overlay)
 }
 
 // catch plays rounds until one has a wrong hit.

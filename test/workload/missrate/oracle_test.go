@@ -158,7 +158,7 @@ func TestReplayReportsAWrongAnswer(t *testing.T) {
 func TestSummaryLeavesOutTheWarmupAndNamesLosses(t *testing.T) {
 	read := func(template *w.Template) w.Step { return w.Step{Statement: w.Statement{Template: template}} }
 	trace := &w.Trace{Interactions: []w.Interaction{{Steps: []w.Step{read(everyone), read(ranking), read(everyone), read(everyone)}}}}
-	hit, miss := outcome{kind: "hit"}, outcome{"miss", "dropped"}
+	hit, miss := outcome{kind: "hit"}, outcome{kind: "miss", reason: "dropped"}
 	r := summarize(trace, 1, []bool{false, false, true, true}, make([]bool, 4),
 		&replay{outcomes: []outcome{miss, miss, miss, hit}}, &replay{outcomes: []outcome{miss, miss, miss, miss}})
 	if want := (Counts{Reads: 3, Floor: 1, Oracle: 1, Binlog: 2, NoBinlog: 3, Tables: 3}); r.Counts != want {

@@ -4,12 +4,17 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
+	"time"
 
 	"ferdinand/test/workload"
 )
 
 // An outcome is what SHOW FERDINAND LAST says of a read.
-type outcome struct{ kind, reason string }
+type outcome struct {
+	kind, reason string
+	took         time.Duration
+}
 
 func (o outcome) hit() bool { return o.kind == "hit" }
 
@@ -26,6 +31,8 @@ type replay struct {
 	proxy, database *workload.Conn
 	outcomes        []outcome // of each read
 	wrong           []WrongAnswer
+	// figures are the proxy's, as of the last miss.
+	figures map[string]int
 }
 
 // replayThrough sends the whole trace down one connection to a proxy whose database is freshly loaded.
@@ -56,11 +63,16 @@ func replayThrough(ctx context.Context, proxy, database workload.Target, trace *
 }
 
 func (r *replay) read(ctx context.Context, e workload.Event) error {
+	began := time.Now()
 	got, err := r.proxy.Query(ctx, e.Statement)
+	took := time.Since(began)
 	if err != nil {
 		return err
 	}
 	last, err := r.lastOutcome(ctx)
+	if last.took = took; err == nil && last.kind == "miss" {
+		err = r.awaitLookups(ctx)
+	}
 	if err != nil {
 		return err
 	}
@@ -89,5 +101,21 @@ func (r *replay) lastOutcome(ctx context.Context) (outcome, error) {
 	if len(last.Rows) != 1 || len(last.Columns) < 2 || !slices.Contains([]string{"hit", "miss", "pass"}, last.Rows[0][0].Text) {
 		return outcome{}, fmt.Errorf("SHOW FERDINAND LAST gave %v, not one row with an outcome and a reason", last.Rows)
 	}
-	return outcome{last.Rows[0][0].Text, last.Rows[0][1].Text}, nil
+	return outcome{kind: last.Rows[0][0].Text, reason: last.Rows[0][1].Text}, nil
+}
+
+// awaitLookups keeps the next write from overtaking a look-up, as the users' time to think would.
+func (r *replay) awaitLookups(ctx context.Context) error {
+	for r.figures = map[string]int{}; ; time.Sleep(100 * time.Microsecond) {
+		status, err := r.proxy.QueryText(ctx, "SHOW FERDINAND STATUS")
+		if err != nil {
+			return err
+		}
+		for _, row := range status.Rows {
+			r.figures[row[0].Text], _ = strconv.Atoi(row[1].Text) // zero for a word
+		}
+		if r.figures["lookups_pending"] == 0 {
+			return nil
+		}
+	}
 }

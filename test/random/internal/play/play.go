@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/go-mysql-org/go-mysql/mysql"
 
@@ -239,5 +240,8 @@ func (r *round) compare(s *session, statement script.Statement) comparison {
 	got := r.send(s.proxy, statement)
 	outcome := s.lastOutcome()
 	r.sent[len(r.sent)-1].outcome = outcome
+	for outcome == miss && s.proxy.figure("lookups_pending") > 0 { // so that the next write meets what they narrow
+		time.Sleep(100 * time.Microsecond)
+	}
 	return comparison{got: got, want: s.twin.send(statement), hit: outcome == hit}
 }

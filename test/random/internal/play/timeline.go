@@ -108,7 +108,9 @@ func (t *timeline) judge(race script.Race, byReader [][]sighting, inconsistent f
 
 func (t *timeline) describe(race script.Race, s *sighting, first, last int) string {
 	var b strings.Builder
-	at := func(moment time.Time) time.Duration { return max(-time.Minute, moment.Sub(s.sent)).Round(10 * time.Microsecond) }
+	at := func(moment time.Time) time.Duration {
+		return max(-time.Minute, moment.Sub(s.sent)).Round(10 * time.Microsecond)
+	}
 	for _, step := range race.Setup {
 		fmt.Fprintln(&b, describe(step.Render(script.Unhinted)))
 	}
