@@ -14,7 +14,10 @@ endif
 # The race detector needs cgo, which Go turns off where there is no C compiler.
 RACE ?= $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-RACING = NoReadMisses|NothingStaysStale|Overtook|Waiters|Restart.*Missed|BodiesMove|Barrier|ManyClients|NoTrace|PooledQuery|KeepsItsState
+# Under the race detector test/e2e takes five times as long, so it gets those of its tests that race.
+RACING = NoReadMisses|NothingStaysStale|Overtook|Waiters|ManyClients|NoTrace|PooledQuery|KeepsItsState|RowsFlow|LookUp|ChangedRule
+RACE_TEST = FERDINAND_BINARY=$${FERDINAND_BINARY:-$(CURDIR)/bin/test/ferdinand-race} go test -race -vet=off -count=1 -timeout 20m
+UNITS = $(shell go list ./... | grep -v '^ferdinand/test/')
 
 .PHONY: build demo test test-client test-sql test-compat lint bench soak fuzz clean help
 
@@ -25,11 +28,14 @@ demo: install-mariadb ## Show a miss, a hit and an invalidation on a throwaway d
 	@go run ./test/demo $(ARGS)
 
 # Go cannot see that a test depends on a binary which it builds itself, hence -count=1.
-# Under the race detector the servers' tests take five times as long, so it gets those that race.
 test: $(SERVERS) install-chromium ## Run the unit and end-to-end tests
 	go build -o bin/test/ferdinand ./cmd/ferdinand
 	FERDINAND_BINARY=$${FERDINAND_BINARY:-$(CURDIR)/bin/test/ferdinand} go test -vet=off -count=1 -timeout 20m ./...
-	$(if $(RACE),go test -race -vet=off -count=1 -p 1 ./cache/... ./homeserver/... ./test/e2e -run '$(RACING)')
+ifneq ($(RACE),)
+	go build -race -o bin/test/ferdinand-race ./cmd/ferdinand
+	$(RACE_TEST) $(UNITS) ./test/fleet/... ./test/random/internal/... ./test/rawclient ./test/testbed
+	$(RACE_TEST) ./test/e2e -run '$(RACING)'
+endif
 
 test-client: install-mariadb install-client-suite ## Run MariaDB's C client suite through Ferdinand
 	go run ./test/clientsuite $(ARGS)
@@ -48,8 +54,10 @@ lint: install-lint ## Run go vet and golangci-lint
 bench: install-mariadb install-sysbench install-haproxy ## Measure speed and memory against the targets
 	@CGO_ENABLED=0 go run ./test/bench $(ARGS)
 
-soak: $(SERVERS) ## Run a million random statements, then 30 minutes of faults in a fleet
+soak: $(SERVERS) ## Run a million random statements, 30 minutes of racing clients, every mutant, and 30 minutes of faults
 	go test -count=1 -timeout 3h ./test/random -v -run Random -seed 0 -statements 1000000 $(ARGS)
+	go test -count=1 -timeout 3h ./test/random -v -run "TestConcurrent$$" -seed 0 -concurrent 30m
+	go test -count=1 -timeout 3h ./test/random -v -run Mutants -mutants
 	go test -count=1 -timeout 3h ./test/fleet -v -run "TestFaults$$" -faults 30m
 
 fuzz: ## Run each fuzz target for FUZZTIME

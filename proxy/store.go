@@ -47,16 +47,18 @@ func (s *Server) letGo(entry *cache.Entry) {
 	}
 }
 
-// minSpread is the max_age from which lives are spread, so that what was read together does not expire together.
-const minSpread = time.Minute
+// spread shortens a long life by up to a quarter, so that what was read together does not expire together.
+func spread(life time.Duration) time.Duration {
+	if life < time.Minute {
+		return life
+	}
+	return life - rand.N(life/4)
+}
 
 // expiry returns when a result must go even if no notice has touched it, or zero.
 func (s *Server) expiry(f *fill) time.Duration {
 	terms := s.subscriber.Terms()
-	life := terms.MaxAge
-	if life >= minSpread {
-		life -= rand.N(life / 4)
-	}
+	life := spread(terms.MaxAge)
 	limit := func(age time.Duration) {
 		if age > 0 && (life == 0 || age < life) {
 			life = age

@@ -75,8 +75,10 @@ func (p *player) take(st step) {
 		for range 3 {
 			p.do(p.command(st))
 		}
+		p.s.awaitLookUps()
 	case "cached":
 		p.cached(st.sql, p.command(st))
+		p.s.awaitLookUps()
 	case "hit":
 		p.hit(st.sql, p.command(st))
 	case "miss":

@@ -146,8 +146,11 @@ func TestFillThatAWriteOvertookIsNotStored(t *testing.T) {
 		overtake := func(query, next string, write func()) {
 			held, _ := s.heldReply(slow, query)
 			write()
+			misses := s.counter("misses")
 			late.send(rawclient.Query(query)) // after the write, so it may not share the miss
-			time.Sleep(50 * time.Millisecond) // time to do so all the same
+			s.eventually("the late read waits for the slow one, or has been run by itself", func() bool {
+				return s.gauge("waiting_misses") == 1 || s.counter("misses") > misses
+			})
 			held.Lift()
 			if old, fresh := flatten(slow.receive(query)), flatten(late.receive(query)); old != ship || fresh != next {
 				s.Fatalf("the slow read gave %s and the late one %s, want %s and %s", old, fresh, ship, next)
@@ -170,26 +173,37 @@ func TestFillThatAWriteOvertookIsNotStored(t *testing.T) {
 // Semi-synchronous replication with no replica to acknowledge holds a commit at the point where
 // its events have been sent and its rows cannot yet be seen.
 func TestReadBetweenTheBinlogAndTheCommitIsNotStored(t *testing.T) {
-	own(t, []setup{withBinlog}, []string{"--max-staleness=2s"}, func(s *site) {
-		c, outsider := s.berths(), s.outside().connect()
-		c.awaitHit(firstBerth, "Trinidad")
-		s.outside().admin("SET GLOBAL rpl_semi_sync_master_wait_point = AFTER_SYNC",
-			"SET GLOBAL rpl_semi_sync_master_timeout = 600000", "SET GLOBAL rpl_semi_sync_master_enabled = ON")
-		before := s.counter("invalidations")
-		outsider.send(rawclient.Query(moor("Concepcion")))
-		s.eventually("the event drops the result", func() bool {
-			c.want(firstBerth, "Trinidad")
-			return s.counter("invalidations") > before
+	t.Parallel()
+	for name, write := range map[string]string{
+		"within a file": moor("Concepcion"),
+		// MariaDB's snapshot position then enters the next file ahead of the commit.
+		"at a rotation": "UPDATE berths SET ship = 'Concepcion', log = REPEAT('x', 5000) WHERE id = 1",
+	} {
+		t.Run(name, func(t *testing.T) {
+			own(t, []setup{withBinlog.withFlags("--max-binlog-size=4096")}, nil, func(s *site) {
+				c, outsider := s.berths(), s.outside().connect()
+				c.exec("ALTER TABLE berths ADD log TEXT", "FLUSH BINARY LOGS")
+				c.awaitHit(firstBerth, "Trinidad")
+				outsider.exec("SET GLOBAL rpl_semi_sync_master_wait_point = AFTER_SYNC",
+					"SET GLOBAL rpl_semi_sync_master_timeout = 600000", "SET GLOBAL rpl_semi_sync_master_enabled = ON")
+				before := s.counter("invalidations")
+				outsider.send(rawclient.Query(write))
+				s.eventually("the event drops the result", func() bool { return s.counter("invalidations") > before })
+				// Each of these misses asks what reads see. Twenty polls outlast any grace that a position gets.
+				for samples := 0; samples < 20; {
+					samples += s.arrivals("binlog_snapshot_", func() {
+						c.wantUncached(firstBerth, "Trinidad")
+						poll := s.relay.Delay(testbed.Running("binlog_snapshot_"), 0)
+						defer poll.Lift()
+						s.await("the home module asks by itself", poll.Caught())
+					}) / 4
+				}
+				s.outside().admin("SET GLOBAL rpl_semi_sync_master_enabled = OFF")
+				outsider.receive("the write")
+				c.awaitHit(firstBerth, "Concepcion")
+			})
 		})
-		for range 10 {
-			c.want(firstBerth, "Trinidad")
-			time.Sleep(30 * time.Millisecond) // lets ticks pass, and stamps be sampled
-		}
-		s.outside().admin("SET GLOBAL rpl_semi_sync_master_enabled = OFF")
-		outsider.receive("the write")
-		time.Sleep(2 * time.Second)
-		c.awaitHit(firstBerth, "Concepcion")
-	})
+	}
 }
 
 func TestIdenticalMissesShareOneQuery(t *testing.T) {
@@ -206,7 +220,7 @@ func TestIdenticalMissesShareOneQuery(t *testing.T) {
 			for _, c := range others {
 				c.send(rawclient.Query(firstBerth))
 			}
-			time.Sleep(300 * time.Millisecond) // nothing shows from outside that they are waiting
+			s.eventually("all are waiting", func() bool { return int(s.gauge("waiting_misses")) == len(others) })
 			held.Lift()
 			for _, c := range append(others, first) {
 				if got := flatten(c.receive(firstBerth)); got != "Trinidad" {
@@ -214,7 +228,10 @@ func TestIdenticalMissesShareOneQuery(t *testing.T) {
 				}
 			}
 		})
-		if shared := s.counter("shared_misses"); arrivals > 0 || shared == 0 {
+		for _, c := range others {
+			c.do([]byte{rawclient.ComPing}) // a hit is counted as shared after it is sent
+		}
+		if shared := s.counter("shared_misses"); arrivals > 0 || shared != len(others) {
 			s.Errorf("%d more queries reached the database, and %d misses were shared", arrivals, shared)
 		}
 	})
@@ -225,7 +242,7 @@ func TestWaitersOutliveTheMissTheyShare(t *testing.T) {
 		first, waiter := s.berths(), s.connect()
 		_, link := s.heldReply(first, firstBerth)
 		waiter.send(rawclient.Query(firstBerth))
-		time.Sleep(100 * time.Millisecond)
+		s.eventually("it is waiting", func() bool { return s.gauge("waiting_misses") == 1 })
 		s.relay.Cut(link)
 		if got := waiter.receive(firstBerth); flatten(got) != "Trinidad" {
 			s.Fatalf("got %q, %v", flatten(got), got.Err)

@@ -111,3 +111,31 @@ func TestSIGHUPReloadsCertificates(t *testing.T) {
 		old.wantHit(firstBerth, "Trinidad")
 	})
 }
+
+func TestChangedRuleDropsWhatItCoversAndNothingElse(t *testing.T) {
+	t.Parallel()
+	const fee, cargo = "SELECT fee FROM berths WHERE id = 1", "SELECT COUNT(*) FROM cargo"
+	for name, c := range map[string]struct{ rule, spared, answer string }{
+		"table":    {"table = 'berths'\nnever = true", cargo, "0"},
+		"template": {"template = '" + anyBerth + "'\nnever = true", fee, "110"},
+		"max_age":  {"table = 'berths'\nmax_age = '1h'", cargo, "0"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			file := writeFile(t, "ferdinand.toml", "")
+			own(t, []setup{withBinlog}, []string{"--config", file}, func(s *site) {
+				reader := s.berths()
+				reader.exec("CREATE TABLE cargo (id INT)")
+				reader.wantCached(firstBerth, "Trinidad")
+				reader.wantCached(c.spared, c.answer)
+				for _, step := range []struct{ rules, ship string }{{"[[rule]]\n" + c.rule, "Concepcion"}, {"", "Antonio"}} {
+					s.outside().connect().exec("SET sql_log_bin = 0", moor(step.ship))
+					s.overwrite(file, step.rules)
+					s.reload(reloaded)
+					reader.want(firstBerth, step.ship)
+					reader.wantHit(c.spared, c.answer)
+				}
+				reader.wantCached(firstBerth, "Antonio")
+			})
+		})
+	}
+}

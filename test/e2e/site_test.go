@@ -73,10 +73,28 @@ func (s *site) serveBefore(database string, flags ...string) {
 // awaitLease is needed because on a busy machine a proxy may begin to listen before it can cache.
 func (s *site) awaitLease() {
 	s.Helper()
-	s.eventually("the proxy holds a lease", func() bool {
-		_, metrics := get(s.proxy.HTTP, "/metrics")
-		return metric(metrics, "ferdinand_leased") == 1
-	})
+	s.eventually("the proxy holds a lease", func() bool { return s.gauge("leased") == 1 })
+}
+
+// gauge reads a metric, which disturbs no session.
+func (s *site) gauge(name string) float64 {
+	_, metrics := get(s.proxy.HTTP, "/metrics")
+	return metric(metrics, "ferdinand_"+name)
+}
+
+// awaitLookUps returns once the results that have been stored are as narrow as they will be. A miss
+// is answered before it is stored, so its connection must have been answered again since.
+func (s *site) awaitLookUps() {
+	s.Helper()
+	if s.proxied() {
+		s.eventually("the look-ups have ended", func() bool { return s.gauge("lookups_pending") == 0 })
+	}
+}
+
+// awaitLog waits for the proxy to have logged some text.
+func (s *site) awaitLog(text string) {
+	s.Helper()
+	s.eventually("the log says "+text, func() bool { return strings.Contains(s.proxy.Log(), text) })
 }
 
 // another returns the same site as seen through a further proxy, which may not be caching.

@@ -49,3 +49,18 @@ func TestRollbackLeavesWhatAHiddenTriggerWroteToMyISAM(t *testing.T) {
 		c.wantCached(entries, "1")
 	})
 }
+
+func TestTableThatIsRestoredUnloggedIsNoticed(t *testing.T) {
+	own(t, binlogs, nil, func(s *site) {
+		c := s.berths()
+		c.exec("CREATE TABLE cargo (id INT PRIMARY KEY)", "INSERT INTO cargo VALUES (1)")
+		const cargo = "SELECT COUNT(*) FROM cargo"
+		c.wantCached(firstBerth, "Trinidad")
+		c.wantCached(cargo, "1")
+		s.wantStatus("max_age", "1h0m0s")
+		s.outside().connect().exec("SET sql_log_bin = 0", "DO SLEEP(1)", "DROP TABLE cargo", "CREATE TABLE cargo (id INT PRIMARY KEY)", "INSERT INTO cargo VALUES (1), (2)")
+		s.eventually("the restored rows are read", func() bool { return c.value(cargo) == "2" })
+		s.awaitLog("no write that Ferdinand saw")
+		c.wantHit(firstBerth, "Trinidad")
+	})
+}

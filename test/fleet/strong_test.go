@@ -63,3 +63,23 @@ func TestStrongServeIsAloneOnItsDatabase(t *testing.T) {
 		use(1) // the first has given up its place
 	})
 }
+
+func TestStrongReplyWithNoTermWaitsOnce(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, withBinlog)
+	relay := s.relay(s.database.Addr)
+	s.databaseAddr = relay.Addr
+	home := s.home(strong, "--max-staleness=1s")
+	c := s.proxy()
+	c.wantCached(1, 0)
+	relay.Refuse(testbed.Running("'ferdinand:seat:"))
+	relay.Refuse(testbed.Running("GET_LOCK('ferdinand:"))
+	s.awaitLog(home, "cannot cache yet")
+	// At a wait for each chunk of these 8 MB, it would take minutes.
+	start := time.Now()
+	var long string
+	check(t, c.db.QueryRow("SELECT REPEAT('x', 8000000)").Scan(&long))
+	if took := time.Since(start); len(long) != 8_000_000 || took < time.Second || took > 30*time.Second {
+		t.Errorf("%d bytes took %v, want one max_staleness", len(long), took)
+	}
+}

@@ -35,7 +35,7 @@ type vitals struct {
 // life is what has been seen of a held table.
 type life struct {
 	since time.Duration
-	// written is when a write to it was last announced.
+	// written is when a write to it was last announced, or zero.
 	written atomic.Int64
 	// last is nil if it could not be read. Only Unannounced changes it.
 	last *vitals
@@ -44,9 +44,9 @@ type life struct {
 // differs reports whether a table has changed in a way that no announced write explains. InnoDB dates no
 // TRUNCATE, so that shows only in the rows. A table that announced deletes have halved counts too.
 func (l *life) differs(now *vitals) bool {
-	last := l.last
+	last, written := l.last, time.Duration(l.written.Load())
 	return now.exists != last.exists || now.created != last.created || now.rows < (last.rows+1)/2 ||
-		now.updated != last.updated && now.updated != "" && now.updatedAt > time.Duration(l.written.Load())+slack
+		now.updated != last.updated && now.updated != "" && (written == 0 || now.updatedAt > written+slack)
 }
 
 // readVitals returns those of the base tables and of the names that stand for nothing.

@@ -1,0 +1,72 @@
+package e2e
+
+import (
+	"testing"
+
+	"ferdinand/test/testbed"
+)
+
+// heldLookUp has a client read a query, and returns once its first look-up is held up on its way to the database.
+func (s *site) heldLookUp(c *client, query, want string) *testbed.Fault {
+	s.Helper()
+	held := s.relay.Stall(testbed.LookUpLink)
+	s.Cleanup(held.Lift)
+	c.want(query, want)
+	s.await("a look-up is sent", held.Caught())
+	return held
+}
+
+func (s *site) tickets() *client {
+	c := s.connect()
+	c.exec("CREATE TABLE owners (id INT PRIMARY KEY, team INT, KEY (team))", "INSERT INTO owners VALUES (1, 7), (2, 7), (3, 8)",
+		"CREATE TABLE profiles (id INT PRIMARY KEY, bio TEXT)", "INSERT INTO profiles VALUES (1, 'one')",
+		"CREATE TABLE tickets (id INT PRIMARY KEY, state INT, touched INT, owner INT, FOREIGN KEY (owner) REFERENCES owners (id) ON DELETE CASCADE)",
+		"INSERT INTO tickets VALUES (1, 0, 10, 1), (2, 0, 20, 1), (3, 0, 30, 1), (4, 0, 40, 1)")
+	return c
+}
+
+const latestTickets = "SELECT id FROM tickets WHERE state = 0 ORDER BY touched DESC LIMIT 2"
+
+func TestWriteBetweenAReadAndItsLookUpDropsTheResult(t *testing.T) {
+	own(t, everywhere, nil, func(s *site) {
+		c, writer := s.tickets(), s.connect()
+		for _, race := range []struct{ query, before, write, after string }{
+			{latestTickets, "4, 3", "UPDATE tickets SET state = 1, touched = 99 WHERE id = 3", "4, 2"},
+			{"SELECT MIN(touched) MOD 7 FROM tickets WHERE state = 0", "3", "DELETE FROM tickets WHERE id = 1", "6"},
+			{"SELECT COUNT(bio) FROM owners o LEFT JOIN profiles p ON p.id = o.id WHERE o.team = 7", "1", "INSERT INTO profiles VALUES (2, 'two')", "2"},
+			{"SELECT COUNT(*) FROM owners o JOIN profiles p ON p.id = o.id WHERE o.team = 7", "2", "DELETE FROM profiles WHERE id = 2", "1"},
+			{"SELECT touched FROM tickets WHERE id = 4", "40", "DELETE FROM owners WHERE id = 1", ""},
+		} {
+			held := s.heldLookUp(c, race.query, race.before)
+			writer.exec(race.write)
+			held.Lift()
+			s.awaitLookUps()
+			c.awaitHit(race.query, race.after)
+			s.awaitLookUps()
+		}
+	})
+}
+
+func TestLookUpDelaysNoClientAndHasATimeLimit(t *testing.T) {
+	own(t, []setup{withBinlog}, nil, func(s *site) {
+		c := s.tickets()
+		s.heldLookUp(c, latestTickets, "4, 3")
+		c.wantHit(latestTickets, "4, 3")
+		s.connect().wantCached(latestTickets, "4, 3")
+		s.awaitLookUps() // although it is still held
+		c.wantHit(latestTickets, "4, 3")
+		if narrowed := s.counter("narrowed"); narrowed != 0 {
+			s.Errorf("%d results were narrowed by a look-up that never ran", narrowed)
+		}
+	})
+}
+
+func TestLookUpSparesAResultOnceItHasEnded(t *testing.T) {
+	own(t, everywhere, nil, func(s *site) {
+		c := s.tickets()
+		c.wantCached(latestTickets, "4, 3")
+		s.awaitLookUps()
+		c.exec("INSERT INTO tickets VALUES (5, 0, 5, 1)")
+		c.wantHit(latestTickets, "4, 3")
+	})
+}
