@@ -64,9 +64,6 @@ func (m *model) refine(p *planned, limit int, result *wire.Result) []depend.Depe
 		for _, name := range l.Columns {
 			row = append(row, depend.Cell{Text: sample(&t.Columns[t.Column(name)].Type).Text})
 		}
-		if l.OrphansOnly {
-			return nil, true
-		}
 		return slices.Repeat([][]depend.Cell{row}, len(result.Rows)), true
 	})
 	return r.Dependencies

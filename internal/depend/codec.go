@@ -30,7 +30,7 @@ func Append(b []byte, d Dependency) []byte {
 	if b = codec.Bool(b, d.Gate != nil); d.Gate != nil {
 		b = appendCond(b, *d.Gate)
 	}
-	return codec.List(b, d.Parents, appendMember)
+	return codec.List(b, nil, appendMember)
 }
 
 // Read decodes a dependency.
@@ -59,7 +59,7 @@ func Read(r *codec.Reader) Dependency {
 	if r.Bool() {
 		d.Gate = new(readCond(r, 0))
 	}
-	d.Parents = codec.ReadList(r, readMember)
+	codec.ReadList(r, readMember) // the format has a list that can only spare a result, and so may be ignored
 	return d
 }
 

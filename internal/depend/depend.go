@@ -83,8 +83,6 @@ type Dependency struct {
 	Join *Join
 	// Gate, if set, is a further condition for a row that comes in.
 	Gate *Cond
-	// Parents, which a look-up found, rule out that a deleted row is in the result.
-	Parents []Member
 
 	// Indexed are the columns that subjects can bind.
 	Indexed schema.Columns
@@ -135,7 +133,7 @@ func (d *Dependency) Touches(row *change.Row) bool {
 	case row.Kind == change.Insert:
 		return d.enters(row.New)
 	case row.Kind == change.Delete:
-		return d.leaves(row.Old) && mayList(d.Parents, row.Old)
+		return d.leaves(row.Old)
 	case d.moves(row):
 		return d.leaves(row.Old) || d.enters(row.New)
 	}
@@ -262,12 +260,9 @@ func NewMember(column int, values []value.Value) Member {
 
 // Size estimates the bytes that d takes in memory.
 func (d *Dependency) Size() int {
-	size := 232 + 96*len(d.Bounds)
+	size := 208 + 96*len(d.Bounds)
 	for i := range d.Tests {
 		size += 16 + d.Tests[i].Cond.size()
-	}
-	for _, m := range d.Parents {
-		size += 48 + 4*cap(m.Hashes)
 	}
 	for _, m := range d.Members {
 		size += 48 + 4*cap(m.Hashes) + len(m.Filter)

@@ -67,14 +67,3 @@ func FuzzRead(f *testing.F) {
 		d.Touches(&change.Row{Kind: change.Update, Changed: schema.AllColumns(), Old: change.Image{value.OfFloat(1), value.Null}})
 	})
 }
-
-func TestParentsExcuseTheCascadeOfAnother(t *testing.T) {
-	const looked, other = value.Value("\x01b"), value.Value("\x01a")
-	d := Dependency{Closed: true, Parents: []Member{NewMember(0, []value.Value{looked, value.Null})}}
-	cascade := func(parent value.Value) *change.Change {
-		return &change.Change{Rows: []change.Row{{Kind: change.Delete, Old: change.Image{parent}}}}
-	}
-	if d.TouchedBy(cascade(other)) || !d.TouchedBy(cascade(looked)) || !d.TouchedBy(cascade(value.Unknown)) {
-		t.Error("a delete must touch unless it names another parent")
-	}
-}

@@ -29,7 +29,11 @@ func (e *examination) statePromises() {
 	if !terms.Binlog {
 		staleness = fmt.Sprintf("%v behind a write through Ferdinand", terms.MaxStaleness)
 	}
-	staleness += fmt.Sprintf(", and %v behind any other", terms.MaxAge)
+	other := "any other"
+	if terms.Complete {
+		other = "an unlogged one"
+	}
+	staleness += fmt.Sprintf(", and %v behind %s", terms.MaxAge, other)
 	shared := "holds"
 	if e.Role == config.Serve {
 		shared = "holds; serve shares nothing"

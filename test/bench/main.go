@@ -2,7 +2,7 @@
 //
 // A line of throughput runs sysbench against each contender, back to back and in a rotating order.
 // Its figure is the median of the ratios within a round, so a machine whose speed drifts moves both
-// sides alike. The other lines measure lag, scale and memory.
+// sides alike. The other lines measure lag, scale, a restore and memory.
 package main
 
 import (
@@ -33,7 +33,7 @@ func lines() (all []line) {
 	for _, r := range races {
 		all = append(all, line{r.name, r.run})
 	}
-	return append(all, line{"lag", measureLag}, line{"scale", measureScale}, line{"memory", measureMemory}, line{"idle", measureIdle})
+	return append(all, line{"lag", measureLag}, line{"scale", measureScale}, line{"restore", measureRestore}, line{"memory", measureMemory}, line{"idle", measureIdle})
 }
 
 func main() {

@@ -20,8 +20,8 @@ func (s *site) tickets() *client {
 	c := s.connect()
 	c.exec("CREATE TABLE owners (id INT PRIMARY KEY, team INT, KEY (team))", "INSERT INTO owners VALUES (1, 7), (2, 7), (3, 8)",
 		"CREATE TABLE profiles (id INT PRIMARY KEY, bio TEXT)", "INSERT INTO profiles VALUES (1, 'one')",
-		"CREATE TABLE tickets (id INT PRIMARY KEY, state INT, touched INT, owner INT, FOREIGN KEY (owner) REFERENCES owners (id) ON DELETE CASCADE)",
-		"INSERT INTO tickets VALUES (1, 0, 10, 1), (2, 0, 20, 1), (3, 0, 30, 1), (4, 0, 40, 1)")
+		"CREATE TABLE tickets (id INT PRIMARY KEY, state INT, touched INT)",
+		"INSERT INTO tickets VALUES (1, 0, 10), (2, 0, 20), (3, 0, 30), (4, 0, 40)")
 	return c
 }
 
@@ -32,10 +32,9 @@ func TestWriteBetweenAReadAndItsLookUpDropsTheResult(t *testing.T) {
 		c, writer := s.tickets(), s.connect()
 		for _, race := range []struct{ query, before, write, after string }{
 			{latestTickets, "4, 3", "UPDATE tickets SET state = 1, touched = 99 WHERE id = 3", "4, 2"},
-			{"SELECT MIN(touched) MOD 7 FROM tickets WHERE state = 0", "3", "DELETE FROM tickets WHERE id = 1", "6"},
+			{"SELECT COUNT(*) FROM tickets WHERE id > (SELECT MAX(id) - 2 FROM owners)", "3", "INSERT INTO owners VALUES (4, 9)", "2"},
 			{"SELECT COUNT(bio) FROM owners o LEFT JOIN profiles p ON p.id = o.id WHERE o.team = 7", "1", "INSERT INTO profiles VALUES (2, 'two')", "2"},
 			{"SELECT COUNT(*) FROM owners o JOIN profiles p ON p.id = o.id WHERE o.team = 7", "2", "DELETE FROM profiles WHERE id = 2", "1"},
-			{"SELECT touched FROM tickets WHERE id = 4", "40", "DELETE FROM owners WHERE id = 1", ""},
 		} {
 			held := s.heldLookUp(c, race.query, race.before)
 			writer.exec(race.write)
@@ -66,7 +65,7 @@ func TestLookUpSparesAResultOnceItHasEnded(t *testing.T) {
 		c := s.tickets()
 		c.wantCached(latestTickets, "4, 3")
 		s.awaitLookUps()
-		c.exec("INSERT INTO tickets VALUES (5, 0, 5, 1)")
+		c.exec("INSERT INTO tickets VALUES (5, 0, 5)")
 		c.wantHit(latestTickets, "4, 3")
 	})
 }

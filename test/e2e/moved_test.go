@@ -16,6 +16,7 @@ func TestAddressThatMovesToAnotherServerIsFollowed(t *testing.T) {
 		old := s.berths()
 		old.exec("SET @kept = 1") // on its connection to the old server
 		old.wantCached(firstBerth, "Trinidad")
+		old.wantCached("SELECT COUNT(*) FROM berths", "3") // which no write below drops
 
 		s.relay.Redirect(next.database.Addr)
 		c := s.connect()

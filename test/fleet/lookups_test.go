@@ -28,7 +28,7 @@ func TestParentInsertedBeforeItsLookUpIsNoticed(t *testing.T) {
 		s := newSite(t, o)
 		s.members()
 		relay := s.relay(s.database.Addr)
-	s.databaseAddr = relay.Addr
+		s.databaseAddr = relay.Addr
 		s.home(strong)
 		a, b := s.proxy(), s.proxy()
 		a.wantCached(1, 0)

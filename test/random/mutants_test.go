@@ -72,9 +72,9 @@ var mutants = []mutant{
 		broken: "len(f.rows) == limit",
 	},
 	{
-		name: "last-row-looked-up-too-early", setup: rowLog, file: "sqlparse/internal/query/cut.go",
-		rule:   "offset+limit-1, 1",
-		broken: "0, 1",
+		name: "joined-keys-lose-one", setup: rowLog, file: "sqlparse/internal/query/lookup.go",
+		rule:   "for _, row := range rows {",
+		broken: "for _, row := range rows[min(1, len(rows)):] {",
 	},
 	{
 		name: "day-ends-as-it-begins", setup: rowLog, file: "sqlparse/internal/query/cond.go",

@@ -29,8 +29,6 @@ type Read struct {
 	setting Setting
 	// terms holds, for each source, tests that a look-up can use.
 	terms [][]term
-	// termed counts, for each source, the tests that its terms say in full.
-	termed []int
 }
 
 // term is a test of one column against constants.
@@ -48,7 +46,7 @@ func (q *Query) Bind(params []value.Datum, setting Setting) *Read {
 	}
 	r := &Read{query: q, params: params, setting: setting}
 	r.Dependencies = make([]depend.Dependency, len(q.sources))
-	r.terms, r.termed = make([][]term, len(q.sources)), make([]int, len(q.sources))
+	r.terms = make([][]term, len(q.sources))
 	for i, s := range q.sources {
 		d := &r.Dependencies[i]
 		*d = depend.Dependency{Table: s.table.Name, Shapes: s.shapes, Shows: s.shows, Indexed: s.table.Indexed()}
@@ -60,8 +58,8 @@ func (q *Query) Bind(params []value.Datum, setting Setting) *Read {
 				continue
 			}
 			d.Tests = append(d.Tests, depend.Test{Cond: cond, Columns: t.columns})
-			if q.looksUp(s) && r.addTerms(i, &t.predicate, false) {
-				r.termed[i]++
+			if len(q.edges)+len(q.windows) > 0 {
+				r.addTerms(i, &t.predicate, false)
 			}
 		}
 	}
@@ -83,16 +81,16 @@ func (r *Read) skipsRows() bool {
 	return r.query.offset != nil && (!ok || offset != 0)
 }
 
-// addTerms records what a look-up can use of a test, and reports whether that is all of it. Leaving
-// any out only widens the look-up.
-func (r *Read) addTerms(source int, p *predicate, negated bool) bool {
+// addTerms records what a look-up can use of a test. Leaving any out only widens the look-up.
+func (r *Read) addTerms(source int, p *predicate, negated bool) {
 	if p.op == opNot {
-		return r.addTerms(source, &p.args[0], !negated)
+		r.addTerms(source, &p.args[0], !negated)
+		return
 	}
 	// A virtual column can have other values under the settings of the look-up.
 	column := &r.query.sources[source].table.Columns[p.column]
 	if p.op < opIsNull || column.Virtual || r.values(&column.Type, p) == nil || p.op > opIn && !column.Type.Ordered() {
-		return false
+		return
 	}
 	add := func(op depend.Op, negated bool, data []value.Datum) {
 		r.terms[source] = append(r.terms[source], term{depend.Term{Op: op, Negated: negated}, p.column, data, r.setting.Zone})
@@ -109,10 +107,7 @@ func (r *Read) addTerms(source int, p *predicate, negated bool) bool {
 	case p.op == opBetween && !negated:
 		add(depend.Less, true, data[:1])
 		add(depend.LessOrEqual, false, data[1:])
-	default:
-		return false
 	}
-	return true
 }
 
 // listed returns the test that holds a column to a list of values, or nil.

@@ -113,7 +113,6 @@ func (a *analyzer) selection(n *ast.SelectStmt, outer *scope) *block {
 	if s.extremes {
 		a.markSeeks(s)
 	}
-	a.findCut(n, b)
 	return b
 }
 
@@ -192,11 +191,6 @@ func (a *analyzer) union(branches []ast.Node, order *ast.OrderByClause, limit *a
 	for _, field := range u.fields {
 		field.reads = field.direct
 	}
-	if (order != nil || limit != nil) && isOneQuery(branches) { // MySQL 5.7 lets these replace the query's own
-		for _, src := range a.sources[first:] {
-			src.cut = nil
-		}
-	}
 	if order != nil {
 		u.scope.relations = []*relation{{columns: u.fields, open: true}}
 		a.byItems(order.Items, u)
@@ -208,14 +202,6 @@ func (a *analyzer) union(branches []ast.Node, order *ast.OrderByClause, limit *a
 		}
 	}
 	return u
-}
-
-func isOneQuery(branches []ast.Node) bool {
-	if len(branches) != 1 {
-		return false
-	}
-	list, nested := branches[0].(*ast.SetOprSelectList)
-	return !nested || isOneQuery(list.Selects)
 }
 
 func namesField(e ast.ExprNode, fields []*column) bool {

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"ferdinand/internal/depend"
-	"ferdinand/internal/schema"
 	"ferdinand/internal/value"
 )
 
@@ -12,12 +11,8 @@ import (
 const (
 	maxLookups = 6
 	maxKeys    = 5000
+	maxAllKeys = 256 // of a column that no condition narrows
 )
-
-// looksUp reports whether a look-up may need a source's terms.
-func (q *Query) looksUp(s *source) bool {
-	return len(q.edges)+len(q.windows)+len(s.table.Cascades) > 0 || s.cut != nil
-}
 
 // followEdges narrows each joined source to the keys that the sources before it name. The order
 // matters: two sources that were narrowed by each other would miss a pair of new rows.
@@ -91,61 +86,22 @@ func (f *refiner) follow(e edge) {
 	if parent {
 		l.Parent, l.ParentColumn = to.table.Name, e.to.definition().Name
 	}
-	if len(l.Terms) > 0 {
-		rows, ok := f.run(l, to)
-		if !ok {
-			return
-		}
-		if data, keys, orphans, ok := f.keys(e.from, rows); ok {
-			joined := f.restrict(e.to, keys, data, value.UTC)
-			if parent {
-				f.Dependencies[to.index].Join = &depend.Join{Column: e.to.column, Joined: joined, Orphans: depend.OneOf(e.to.column, orphans)}
-			}
-			return
-		}
-	}
-	if l.OrphansOnly = true; !parent {
+	// With no terms it lists the whole column. That is worth it only to find that no child lacks its parent.
+	if len(l.Terms) == 0 && !parent {
 		return
+	} else if len(l.Terms) == 0 {
+		l.Limit = maxAllKeys + 1
 	}
-	if rows, ok := f.run(l, to); ok {
-		if _, _, orphans, ok := f.keys(e.from, rows); ok {
-			f.Dependencies[to.index].Join = &depend.Join{Column: e.to.column, Orphans: depend.OneOf(e.to.column, orphans)}
+	rows, answered := f.run(l, to)
+	if data, keys, orphans, ok := f.keys(e.from, rows); answered && ok && len(rows) < l.Limit {
+		joined := f.restrict(e.to, keys, data, value.UTC)
+		if parent {
+			f.Dependencies[to.index].Join = &depend.Join{Column: e.to.column, Joined: joined, Orphans: depend.OneOf(e.to.column, orphans)}
 		}
 	}
 }
 
-// findParents looks up the parents of the rows that a result found by a unique key. A cascade names
-// its rows by nothing else, so without them the end of any parent would drop the result.
-func (f *refiner) findParents(s *source) {
-	d := &f.Dependencies[s.index]
-	if !d.Closed {
-		return
-	}
-	for _, cascade := range s.table.Cascades {
-		at := ref{s, cascade.Columns[0]}
-		if cascade.OnDelete != schema.Follow || !at.definition().Type.Keyed() || f.listed(at) != nil ||
-			slices.ContainsFunc(d.Members, func(m depend.Member) bool { return m.Column == at.column }) {
-			continue
-		}
-		l := f.lookup(s, f.terms[s.index])
-		if l.Columns = []string{at.definition().Name}; f.breadth(s) > 1 || len(l.Terms) < len(f.terms[s.index]) {
-			return
-		}
-		rows, ok := f.run(l, s)
-		if _, keys, _, known := f.keys(at, rows); ok && known {
-			d.Shows.Add(at.column) // so that the fact holds for as long as the result does
-			d.Parents = append(d.Parents, depend.NewMember(at.column, append(keys, value.Null)))
-		}
-	}
-}
-
-// looked returns the value in a cell of a look-up.
-func (f *refiner) looked(at ref, cell depend.Cell) value.Value {
-	t := &at.definition().Type
-	return f.setting.Rules.Operand(t, value.Cell(t, cell.Bytes(), value.UTF8MB4), value.UTC)
-}
-
-// keys reads the rows of a look-up. It fails if there may be more, or if one cannot be compared.
+// keys reads the rows of a look-up. It fails if one cannot be compared.
 func (f *refiner) keys(at ref, rows [][]depend.Cell) (data []value.Datum, keys, orphans []value.Value, ok bool) {
 	t := &at.definition().Type
 	for _, row := range rows {
@@ -162,7 +118,7 @@ func (f *refiner) keys(at ref, rows [][]depend.Cell) (data []value.Datum, keys, 
 			orphans = append(orphans, v)
 		}
 	}
-	return data, keys, orphans, len(rows) <= maxKeys
+	return data, keys, orphans, true
 }
 
 func (f *refiner) lookup(s *source, terms []term) *depend.Lookup {

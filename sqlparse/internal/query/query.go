@@ -45,7 +45,6 @@ type source struct {
 	rowwise bool
 	// seeks says that a MIN or MAX may be taken of its rows.
 	seeks bool
-	cut   *cut
 }
 
 type ref struct {

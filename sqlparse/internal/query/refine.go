@@ -59,15 +59,9 @@ func (r *Read) Refine(result *wire.Result, ask Ask) {
 	if limit, ok := r.number(r.query.limit); ok && limit > 0 && len(f.rows) == limit && !r.query.CountsAll {
 		f.boundByLastRow()
 	}
-	for _, s := range r.query.sources {
-		f.boundByCut(s)
-	}
 	f.followEdges()
 	for _, w := range r.query.windows {
 		f.gate(w)
-	}
-	for _, s := range r.query.sources {
-		f.findParents(s)
 	}
 }
 

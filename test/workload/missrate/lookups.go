@@ -21,13 +21,9 @@ func LookupKinds() []LookupKind {
 		return LookupKind{name, testbed.Edit{File: "sqlparse/internal/query/" + file, Old: old, New: edited}}
 	}
 	return []LookupKind{
-		without("joined keys", "lookup.go", "if len(l.Terms) > 0 {", "if false {"),
-		without("orphans", "lookup.go", "l.OrphansOnly = true; !parent {", "l.OrphansOnly = true; true {"),
-		without("last row by key", "refine.go", "if order[0].field < 0 {", "if false {"),
-		without("last row of a block", "cut.go", "d.Bounds = f.lookUpLastRow(s, l)", ""),
-		without("MIN or MAX", "cut.go", "d.Bounds = f.lookUpExtremes(s, l)", ""),
+		without("joined keys", "lookup.go", "if len(l.Terms) == 0 && !parent {", "if true {"),
+		without("last row", "refine.go", "if order[0].field < 0 {", "if false {"),
 		without("edge of a window", "refine.go", "f.gate(w)", "_ = w"),
-		without("parents", "refine.go", "f.findParents(s)", "_ = s"),
 		without("all", "lookup.go", "f.lookups > maxLookups {", "true {"),
 	}
 }

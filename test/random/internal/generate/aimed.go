@@ -28,13 +28,9 @@ func aimedKinds() []aimed {
 	}
 	return []aimed{
 		{"SELECT id AS t%[1]d FROM ticket WHERE team = %[1]d AND state = 0 ORDER BY touched DESC, id LIMIT 2", tickets},
-		{"SELECT MAX(touched) MOD 997 AS t%[1]d FROM ticket WHERE team = %[1]d AND state = 0", tickets},
+		{"SELECT COUNT(*) AS t%[1]d FROM ticket WHERE team = %[1]d AND state = 0 AND touched > (SELECT MAX(touched) - 900 FROM ticket)", tickets},
 		{"SELECT m.id AS t%[1]d, p.bio FROM member m LEFT JOIN profile p ON p.id = m.id WHERE m.team = %[1]d", profiles},
 		{"SELECT COUNT(*) AS t%[1]d FROM member m JOIN profile p ON p.id = m.id WHERE m.team = %[1]d", profiles},
-		{"SELECT body AS t%[1]d FROM note WHERE id = %[1]d", []string{
-			"REPLACE INTO note VALUES (%[1]d, %[2]d, %[3]d)", "UPDATE note SET member = %[2]d WHERE id = %[1]d /* %[3]d */",
-			"DELETE FROM member" + row, "INSERT IGNORE INTO member VALUES (%[2]d, %[1]d) /* %[3]d */",
-		}},
 	}
 }
 
@@ -55,11 +51,9 @@ func Aimed(seed uint64, turns int, options Options) (race script.Race) {
 		script.SQL("CREATE TABLE member (id INT PRIMARY KEY, team INT, KEY (team))"),
 		script.SQL("CREATE TABLE profile (id INT PRIMARY KEY, bio INT)"),
 		script.SQL("CREATE TABLE ticket (id INT PRIMARY KEY, team INT, state INT, touched INT, KEY (team))"),
-		script.SQL("CREATE TABLE note (id INT PRIMARY KEY, member INT, body INT, FOREIGN KEY (member) REFERENCES member (id) ON DELETE CASCADE)"),
 		script.Fill("INSERT INTO member VALUES {}", script.Join(", ", ids...)),
 		script.SQL("INSERT INTO profile SELECT id, 0 FROM member WHERE id MOD 10 > 1"),
 		script.SQL("INSERT INTO ticket SELECT id, team, 0, id MOD 10 * 100 FROM member"),
-		script.SQL("INSERT INTO note SELECT team, id, 0 FROM member WHERE id MOD 10 = 1"),
 	} {
 		race.Setup = append(race.Setup, script.Step{Kind: script.Define, Text: text})
 	}
