@@ -255,6 +255,7 @@ func (s *Server) Watched() error {
 	if err != nil {
 		return err
 	}
+	t.catalog.Baseline()
 	return t.awaitWatched()
 }
 

@@ -303,6 +303,10 @@ func readsTransactional(plan *sqlparse.Plan) bool {
 	return false
 }
 
+// maxSpareValues is how many values of a write are worked out although the binlog will show its rows. They
+// count only if the home module loses its connection, or the transaction also writes unlogged.
+const maxSpareValues = 64
+
 // intent returns what the home module must know of a statement, or nil if it can neither write nor
 // end a transaction that has.
 func (c *conn) intent(r *request) *home.Intent {
@@ -316,10 +320,14 @@ func (c *conn) intent(r *request) *home.Intent {
 	if c.text.Unsure {
 		zone = ""
 	}
+	params, unlogged := r.params, plan.Traits&trait.Unlogged != 0 || c.text.Unsure || !c.settings.logged
+	if len(params) > maxSpareValues && !unlogged && seesAllCommits(c.server.subscriber.Terms()) {
+		params = make([]value.Datum, len(params))
+	}
 	intent := &home.Intent{
-		Effect: plan.Effect(r.params, c.server.values, zone), Analysed: r.analysis.Schema, Ending: plan.Ending,
+		Effect: plan.Effect(params, c.server.values, zone), Analysed: r.analysis.Schema, Ending: plan.Ending,
 		InTransaction: c.transactional(), VoidCode: r.voidCode, Immediate: plan.Traits&trait.Immediate != 0,
-		Unlogged: plan.Traits&trait.Unlogged != 0 || c.text.Unsure || !c.settings.logged,
+		Unlogged: unlogged,
 	}
 	intent.Effect.Anything = intent.Effect.Anything || foreign
 	if c.statusUnknown && intent.Ending == trait.Stays {

@@ -19,6 +19,9 @@ import (
 // thrown away, to learn which columns they change. Past it they count as changing all.
 const maxSurplus = 4 << 20
 
+// maxUnread is the largest event that is decoded although no result depends on its table, as in a restore.
+const maxUnread = 1 << 10
+
 // body is the part of a row event that is decoded only if its table is of interest.
 type body struct {
 	data []byte
@@ -72,6 +75,7 @@ func (d *decoder) rows(e *replication.RowsEvent) {
 		effect.Add(change.AnyRows(name))
 		effect.Merge(&change.Effect{Objects: []schema.Name{name}})
 	case !decodable(e.Table.ColumnType, d.Server.MariaDB) || collapsed && (kind != change.Update || d.surplus > maxSurplus) ||
+		len(b.data) > maxUnread && d.Catalog.Unread(name) ||
 		kept && e.DecodeData(b.at, b.data) != nil:
 		effect.Add(change.Change{Table: name, Rows: []change.Row{{Kind: kind, Changed: schema.AllColumns()}}})
 	default:

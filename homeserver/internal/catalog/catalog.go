@@ -15,10 +15,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"ferdinand/homeserver/internal/database"
 	"ferdinand/internal/change"
-	"ferdinand/internal/clock"
 	"ferdinand/internal/schema"
 	"ferdinand/internal/value"
 )
@@ -47,6 +47,9 @@ type Catalog struct {
 	finish func(*schema.Table)
 	// loading keeps two callers from reading the same definition at once.
 	loading [16]sync.Mutex
+	// sampling is held by Baseline, and sampled is the loads that it has covered.
+	sampling sync.Mutex
+	sampled  atomic.Uint64
 
 	mu       sync.RWMutex
 	tables   map[schema.Name]table
@@ -219,14 +222,11 @@ func (c *Catalog) Table(name schema.Name) (*schema.Table, error) {
 		return found, nil
 	}
 	var family []*schema.Table
-	var first map[schema.Name]*vitals
 	err := c.load(name, func() bool {
 		found = c.tables[name].Table
 		return found != nil
 	}, func(s *database.Session) (names []schema.Name, err error) {
-		if family, err = readFamily(s, c.server, name); err == nil {
-			first, _ = readVitals(s, c.server, family) // without them, the first audit drops its results
-		}
+		family, err = readFamily(s, c.server, name)
 		for _, t := range family {
 			names = append(names, t.Name)
 			for _, trigger := range t.Triggers {
@@ -240,19 +240,18 @@ func (c *Catalog) Table(name schema.Name) (*schema.Table, error) {
 		}
 	}, func(at database.Coordinate) {
 		for _, t := range family {
-			c.install(table{t, at, &life{since: clock.Now(), last: first[t.Name]}})
+			c.install(t, at)
 		}
 		found = c.tables[name].Table
 	})
 	return found, err
 }
 
-func (c *Catalog) install(held table) {
-	t := held.Table
+func (c *Catalog) install(t *schema.Table, at database.Coordinate) {
 	if c.tables[t.Name].Table != nil {
 		return
 	}
-	c.tables[t.Name] = held
+	c.tables[t.Name] = table{t, at, newLife(t)}
 	for _, cascade := range t.Cascades {
 		if !slices.Contains(c.children[cascade.Parent], t) {
 			c.children[cascade.Parent] = append(c.children[cascade.Parent], t)

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strconv"
@@ -37,14 +38,22 @@ type life struct {
 	since time.Duration
 	// written is when a write to it was last announced, or zero.
 	written atomic.Int64
-	// last is nil if it could not be read. Only Unannounced changes it.
-	last *vitals
+	// last is nil until a result may depend on the table.
+	last atomic.Pointer[vitals]
+}
+
+func newLife(t *schema.Table) *life {
+	l := &life{since: clock.Now()}
+	if t.Kind == schema.Absent {
+		l.last.Store(&vitals{})
+	}
+	return l
 }
 
 // differs reports whether a table has changed in a way that no announced write explains. InnoDB dates no
 // TRUNCATE, so that shows only in the rows. A table that announced deletes have halved counts too.
 func (l *life) differs(now *vitals) bool {
-	last, written := l.last, time.Duration(l.written.Load())
+	last, written := l.last.Load(), time.Duration(l.written.Load())
 	return now.exists != last.exists || now.created != last.created || now.rows < (last.rows+1)/2 ||
 		now.updated != last.updated && now.updated != "" && (written == 0 || now.updatedAt > written+slack)
 }
@@ -90,6 +99,52 @@ func readVitals(s *database.Session, server *schema.Server, tables []*schema.Tab
 	return found, nil
 }
 
+// sample reads the vitals of the held tables that are wanted. Those that it fails to read are left out.
+func (c *Catalog) sample(wanted func(table) bool) (tables []table, all map[schema.Name]*vitals, err error) {
+	var definitions []*schema.Table
+	c.mu.RLock()
+	for _, t := range c.tables {
+		if wanted(t) {
+			tables, definitions = append(tables, t), append(definitions, t.Table)
+		}
+	}
+	c.mu.RUnlock()
+	slices.SortFunc(definitions, func(x, y *schema.Table) int { return strings.Compare(x.Name.Database, y.Name.Database) })
+	all = map[schema.Name]*vitals{}
+	for some := range slices.Chunk(definitions, maxNamed) {
+		err = cmp.Or(c.pool.Use(func(s *database.Session) error {
+			found, err := readVitals(s, c.server, some)
+			maps.Copy(all, found)
+			return err
+		}), err)
+	}
+	return tables, all, err
+}
+
+// Baseline notes the state of the tables that have been added, for Unannounced to compare with. It must
+// come before a result of them is read. Writes need none, so a restore does not wait for it.
+func (c *Catalog) Baseline() {
+	loads := c.Loads()
+	if c.sampled.Load() >= loads {
+		return
+	}
+	c.sampling.Lock()
+	defer c.sampling.Unlock()
+	tables, all, _ := c.sample(func(t table) bool { return t.Kind == schema.BaseTable && t.life.last.Load() == nil })
+	for _, t := range tables {
+		t.life.last.Store(cmp.Or(all[t.Name], &vitals{})) // one that could not be read will count as changed
+	}
+	c.sampled.Store(max(loads, c.sampled.Load()))
+}
+
+// Unread reports whether a table is held only for its writes so far, so that no result depends on it.
+func (c *Catalog) Unread(name schema.Name) bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	t, held := c.tables[name]
+	return held && t.life.last.Load() == nil
+}
+
 // Unannounced returns the held tables that have been made, dropped, emptied or written, although nothing
 // has said so. barrier returns once all that is logged so far has been announced. One goroutine calls it.
 func (c *Catalog) Unannounced(barrier func() error) (changed []schema.Name, err error) {
@@ -97,38 +152,18 @@ func (c *Catalog) Unannounced(barrier func() error) (changed []schema.Name, err 
 }
 
 func (c *Catalog) unannounced(heldBy time.Duration, barrier func() error) (changed []schema.Name, err error) {
-	var tables []*schema.Table
-	c.mu.RLock()
-	for _, t := range c.tables {
-		if t.life.since <= heldBy {
-			tables = append(tables, t.Table)
-		}
-	}
-	c.mu.RUnlock()
-	slices.SortFunc(tables, func(x, y *schema.Table) int { return strings.Compare(x.Name.Database, y.Name.Database) })
-	all := map[schema.Name]*vitals{}
-	for some := range slices.Chunk(tables, maxNamed) {
-		if failure := c.pool.Use(func(s *database.Session) error {
-			found, err := readVitals(s, c.server, some)
-			maps.Copy(all, found)
-			return err
-		}); failure != nil {
-			err = failure
-		}
-	}
+	tables, all, err := c.sample(func(t table) bool { return t.life.since <= heldBy && t.life.last.Load() != nil })
 	if len(all) == 0 {
 		return nil, err
 	} else if err := barrier(); err != nil {
 		return nil, err
 	}
-	c.mu.RLock()
-	defer c.mu.RUnlock()
 	for _, t := range tables {
-		if held, now := c.tables[t.Name], all[t.Name]; held.Table == t && now != nil {
-			if held.life.last == nil || held.life.differs(now) {
+		if now := all[t.Name]; now != nil && c.Held(t.Name) == t.Table {
+			if t.life.differs(now) {
 				changed = append(changed, t.Name)
 			}
-			held.life.last = now
+			t.life.last.Store(now)
 		}
 	}
 	return changed, err

@@ -71,6 +71,7 @@ func findUnannounced(t *testing.T, flavor testbed.Flavor) {
 		_, err := c.Table(name(k.table))
 		check(err)
 	}
+	c.Baseline()
 	exec("", "DO SLEEP(1)") // the database's dates are in seconds
 	for _, k := range cases {
 		if exec(k.table, k.after); k.announced {

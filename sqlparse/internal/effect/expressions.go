@@ -13,6 +13,7 @@ import (
 func (r *reader) expressions(l sqllex.List) {
 	for i, t := range l {
 		switch {
+		case t.Kind == sqllex.Marker || t.Kind == sqllex.Symbol: // most of a dump
 		case t.Is("SELECT"):
 			r.plan.Traits |= trait.Selects
 		case t.Is("FOR") && l.At(i+1).IsAny("UPDATE", "SHARE"), t.Is("LOCK") && l.At(i+1).Is("IN"):
@@ -100,6 +101,7 @@ func (r *reader) tablesIn(l sqllex.List, listing bool, visit func(*schema.Table)
 	for i := 0; i < len(l); i++ {
 		t, at := l[i], &levels[len(levels)-1]
 		switch {
+		case !expect && !at.listing && (t.Kind == sqllex.Marker || t.Is(",")): // most of a dump
 		case l.At(i-1).Is(".") && t.IsName():
 		case t.Is("("):
 			levels = append(levels, level{listing: expect, query: expect})

@@ -8,10 +8,11 @@ import (
 	"ferdinand/internal/schema"
 	"ferdinand/internal/sqllex"
 	"ferdinand/internal/value"
+	"ferdinand/sqlparse/internal/scan"
 )
 
 // maxRows bounds the rows that one statement is narrowed to.
-const maxRows = 256
+const maxRows = scan.MaxRows
 
 // operand is a parameter, or else a constant. One that is not understood is a constant of KindOther.
 type operand struct {

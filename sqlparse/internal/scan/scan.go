@@ -13,7 +13,7 @@ import (
 )
 
 // The bounds of analysis. A longer or deeper statement has no template, so it is not cached; past
-// maxTokens only its start is kept, which is enough for the bulk inserts that get there.
+// maxTokens or MaxRows only its start and its names are kept, which is enough for a bulk insert.
 const (
 	maxTemplateText = 256 << 10
 	maxDepth        = 48
@@ -84,6 +84,9 @@ func (s *Statement) Bind(arguments []value.Datum, session *Session) []value.Datu
 	return params
 }
 
+// MaxRows is the most rows of an INSERT whose values are of use.
+const MaxRows = 256
+
 type scanner struct {
 	Statement
 	session *Session
@@ -96,6 +99,8 @@ type scanner struct {
 	// calls holds the index of each parenthesis that touches the word before it.
 	calls   []int
 	lastEnd int
+	// rows counts those of an INSERT that opens the text, after the first.
+	rows int
 }
 
 // Scan reads a text. The statement keeps references to it.
@@ -132,7 +137,7 @@ func (s *scanner) last(back int) sqllex.Token { return s.Tokens.At(len(s.Tokens)
 func (s *scanner) take(t sqllex.Token) {
 	touches := t.At == s.lastEnd
 	s.lastEnd = t.At + len(t.Text)
-	if t.Kind == sqllex.Comment || len(s.Tokens) >= maxTokens && s.omits(t) {
+	if t.Kind == sqllex.Comment || (len(s.Tokens) >= maxTokens || s.rows >= MaxRows) && s.omits(t) {
 		return
 	}
 	switch t.Kind {
@@ -196,6 +201,9 @@ func (s *scanner) symbol(t sqllex.Token, touches bool) {
 	case `\`:
 		s.Unreadable = `it has \N, or another backslash outside quotes`
 	case "(":
+		if s.depth == 0 && s.last(1).Is(",") && s.last(2).Is(")") && s.Tokens[0].IsAny("INSERT", "REPLACE") {
+			s.rows++
+		}
 		s.depth++
 		s.deepest = max(s.deepest, s.depth)
 		s.sizing = s.last(1).IsAny("CHAR", "NCHAR", "VARCHAR", "BINARY", "DECIMAL", "FLOAT", "DATETIME", "TIME",
