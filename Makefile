@@ -17,7 +17,9 @@ RACE ?= $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 # Under the race detector test/e2e takes five times as long, so it gets those of its tests that race.
 RACING = NoReadMisses|NothingStaysStale|Overtook|Waiters|ManyClients|NoTrace|PooledQuery|KeepsItsState|RowsFlow|LookUp|ChangedRule
 RACE_TEST = FERDINAND_BINARY=$${FERDINAND_BINARY:-$(CURDIR)/bin/test/ferdinand-race} go test -race -vet=off -count=1 -timeout 20m
-UNITS = $(shell go list ./... | grep -v '^ferdinand/test/')
+UNITS = $(shell go list ./... | grep -v '^ferdinand/test/') ./test/fleet/internal/... ./test/random/internal/... ./test/rawclient ./test/testbed
+# The fleet's tests are long, so they run once: under the race detector if there is one.
+PLAIN = $(if $(RACE),$(shell go list ./... | grep -v '^ferdinand/test/fleet$$'),./...)
 
 .PHONY: build demo test test-client test-sql test-compat lint bench soak fuzz clean help
 
@@ -30,10 +32,11 @@ demo: install-mariadb ## Show a miss, a hit and an invalidation on a throwaway d
 # Go cannot see that a test depends on a binary which it builds itself, hence -count=1.
 test: $(SERVERS) install-chromium ## Run the unit and end-to-end tests
 	go build -o bin/test/ferdinand ./cmd/ferdinand
-	FERDINAND_BINARY=$${FERDINAND_BINARY:-$(CURDIR)/bin/test/ferdinand} go test -vet=off -count=1 -timeout 20m ./...
+	FERDINAND_BINARY=$${FERDINAND_BINARY:-$(CURDIR)/bin/test/ferdinand} go test -vet=off -count=1 -timeout 20m $(PLAIN)
 ifneq ($(RACE),)
 	go build -race -o bin/test/ferdinand-race ./cmd/ferdinand
-	$(RACE_TEST) $(UNITS) ./test/fleet/... ./test/random/internal/... ./test/rawclient ./test/testbed
+	$(RACE_TEST) $(UNITS)
+	$(RACE_TEST) -parallel 4 ./test/fleet
 	$(RACE_TEST) ./test/e2e -run '$(RACING)'
 endif
 

@@ -189,6 +189,7 @@ type Cache struct {
 	saved        int
 	loaded       bool
 	checkpointed checkpoint
+	label        string
 	// flushCause is that of the last flush which has not been logged.
 	flushCause    string
 	flushesLogged uint64

@@ -285,3 +285,15 @@ func TestBurstFasterThanNoticesGoOutDropsEverything(t *testing.T) {
 		t.Error("notices are not exact again after the burst")
 	}
 }
+
+func TestLabelOutlastsARestart(t *testing.T) {
+	r := newRig(t)
+	options := Options{Disk: 64 << 20, Dir: t.TempDir(), Persist: true}
+	for _, step := range []struct{ found, set string }{{"", ""}, {"", "one"}, {"one", "two"}, {"two", ""}} {
+		c := r.open(options)
+		if found := c.Label(step.set); found != step.found {
+			t.Errorf("the label is %q, want %q", found, step.found)
+		}
+		c.Close()
+	}
+}

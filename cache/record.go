@@ -142,6 +142,7 @@ func (c *Cache) fetch(e *Entry, buffer []byte) []byte {
 type checkpoint struct {
 	applied change.Position
 	bytes   int64
+	label   string
 }
 
 // saveSome writes out results that have proved useful, and then how far the cache has come.
@@ -173,10 +174,19 @@ func (c *Cache) saveAll() {
 }
 
 func (c *Cache) checkpoint() {
-	if now := (checkpoint{c.applied, c.diskBodies}); now != c.checkpointed {
+	if now := (checkpoint{c.applied, c.diskBodies, c.label}); now != c.checkpointed {
 		c.checkpointed = now
-		c.store.SetCheckpoint(c.seal(c.applied.Epoch, c.applied.Append(nil), []byte("checkpoint")))
+		c.store.SetCheckpoint(c.seal(c.applied.Epoch, append(c.applied.Append(nil), c.label...), []byte("checkpoint")))
 	}
+}
+
+// Label records on disk what else the results depend on, and returns the last label. That is empty if
+// there was none, and after Open it is the one that the results on disk were saved under.
+func (c *Cache) Label(label string) (last string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	last, c.label = c.label, label
+	return last
 }
 
 // load indexes what the last run left. None of it is served before the subscriber has replayed the
@@ -194,7 +204,7 @@ func (c *Cache) load() {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.applied, c.history.floor = position, position.Number
+	c.applied, c.history.floor, c.label = position, position.Number, string(r.Rest())
 	c.store.Heads(func(key, head []byte) {
 		if c.memory > c.options.Memory/4*3 || len(key) != len(Key{}) || !c.loadHead(Key(key), head) {
 			c.store.Delete(append([]byte(nil), key...))

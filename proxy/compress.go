@@ -5,7 +5,6 @@ import (
 	"compress/zlib"
 	"io"
 	"net"
-	"sync"
 
 	"ferdinand/internal/wire"
 )
@@ -21,8 +20,6 @@ type compressed struct {
 	// partial is the envelope that is arriving. It outlasts a read that a deadline ends.
 	partial bytes.Buffer
 	content []byte
-	// writing guards seq, since an error can overtake a spout.
-	writing sync.Mutex
 	seq     byte
 }
 
@@ -71,8 +68,6 @@ func (c *compressed) open() error {
 }
 
 func (c *compressed) Write(p []byte) (int, error) {
-	c.writing.Lock()
-	defer c.writing.Unlock()
 	for done := 0; done < len(p); c.seq++ {
 		part := p[done:min(len(p), done+chunkSize)]
 		envelope := append(wire.AppendHeader(nil, len(part), c.seq), 0, 0, 0)

@@ -53,6 +53,7 @@ func (c *conn) exchange(cmd *command, shape wire.Shape, intent *home.Intent, how
 	held := failure
 	switch {
 	case err != nil && failure != nil:
+		c.spout.clear()
 		_, _ = c.client.Write(failure)
 	case err != nil:
 	case failure == nil:

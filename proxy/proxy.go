@@ -117,8 +117,9 @@ func New(o Options) (*Server, error) {
 	s.admins.Store(&o.Config.Admins)
 	s.era.Store(&currentEra{rules: rules})
 	s.renewEra()
-	if covers := rules.Forbidden(); covers != nil { // what came from disk must not be there when the rule goes
-		s.dropCovered(covers)
+	// Results of other rules are out of reach now, and must not come back with those rules.
+	if last := s.cache.Label(rules.Label()); last != "" && last != rules.Label() {
+		s.cache.DropIf(func(*cache.Entry) bool { return true })
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.attempts, s.accounts = newAttempts(), map[string]*account{}

@@ -246,7 +246,9 @@ func (c *conn) pass(r *request, held *[]byte) (err error) {
 		return err
 	}
 	if held != nil {
-		*held = reply
+		if *held = reply; c.filling != nil {
+			c.spout.whole = reply
+		}
 	} else {
 		r.prepared.executed(&c.reply)
 	}

@@ -20,6 +20,7 @@ func (s *Server) Reload(next *config.Config) (apply func(), err error) {
 	return func() {
 		s.admins.Store(&next.Admins)
 		if covers := s.obey(rules); covers != nil {
+			s.cache.Label(rules.Label())
 			s.dropCovered(covers)
 		}
 	}, nil

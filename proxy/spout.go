@@ -11,6 +11,8 @@ import (
 type spout struct {
 	client  io.Writer
 	pouring sync.WaitGroup
+	// whole is the reply, from when it has all arrived until it has been sent.
+	whole []byte
 
 	mu sync.Mutex
 	// gathered is the reply so far, and sent how much of it has been taken to be written.
@@ -55,10 +57,19 @@ func (s *spout) started() bool {
 
 // finish writes what has not been sent of a reply.
 func (s *spout) finish(reply []byte) error {
+	s.whole = nil
 	s.offer(nil)
 	if s.pouring.Wait(); s.err == nil && len(reply) > s.sent {
 		_, s.err = s.client.Write(reply[s.sent:])
 		s.sent = len(reply)
 	}
 	return s.err
+}
+
+// clear comes before anything else is written to the client, which must not land inside a row. It may
+// be called on nil.
+func (s *spout) clear() {
+	if s != nil && s.whole != nil {
+		_ = s.finish(s.whole) // the next write fails too
+	}
 }

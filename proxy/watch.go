@@ -121,6 +121,7 @@ func (c *conn) ended() bool { return c.database != nil && c.database.ended.Load(
 
 func (c *conn) farewell() error {
 	c.takeBack()
+	c.spout.clear()
 	_, _ = c.client.Write(c.database.words)
 	return io.EOF
 }

@@ -82,6 +82,9 @@ func TestConcurrent(t *testing.T) {
 			continue
 		}
 		t.Run(s.name, func(t *testing.T) {
+			if *concurrentFlag == 0 {
+				t.Parallel()
+			}
 			r, seed := startRacer(t, s, binary), first+uint64(i)*1e6
 			// A seed gives the statements and the delays, and not the machine's own timing, so a replay repeats it.
 			end, rounds := time.Now().Add(*concurrentFlag/time.Duration(len(raceSetups))), 2

@@ -1,6 +1,7 @@
 package template
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"slices"
@@ -48,9 +49,9 @@ func (rs *Rules) Succeed(last *Rules) Coverage {
 	return coverageOf(changed)
 }
 
-// Forbidden returns what the rules that say never cover, or nil if none do.
-func (rs *Rules) Forbidden() Coverage {
-	return coverageOf(slices.DeleteFunc(slices.Clone(rs.all), func(r rule) bool { return !r.Never }))
+// Label is never empty. It is that of a new process only if their results have the same keys.
+func (rs *Rules) Label() string {
+	return fmt.Sprintf("%x %t", sha256.Sum256([]byte(rs.Key)), rs.Reloaded())
 }
 
 // Reloaded reports whether a reload has changed the rules since the process started.
