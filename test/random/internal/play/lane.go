@@ -157,7 +157,7 @@ func (l *lane) sight(reader int, c *conn, read int) sighting {
 	s := sighting{read: read, proxy: reader % len(l.stack.Proxies), sent: time.Now()}
 	s.got = c.send(l.race.Reads[read].Render(script.Unhinted))
 	s.answered, s.got.definitions = time.Now(), nil
-	s.hit = (&session{proxy: c}).lastOutcome() == hit
+	s.hit = s.got.failure == nil && (&session{proxy: c}).lastOutcome() == hit // a failed prepare has no outcome
 	return s
 }
 
