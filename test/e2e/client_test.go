@@ -154,9 +154,20 @@ func (c *client) last() verdict {
 // hit sends a command, whose SQL is given, that must succeed without reaching the database.
 func (c *client) hit(sql string, command []byte) (reply *rawclient.Reply) {
 	c.s.Helper()
-	if c.s.arrivals(sql, func() { reply = c.do(command) }) > 0 && c.s.proxied() {
-		c.s.Fatalf("%.200s: reached the database (%v)", sql, c.last())
+	if c.s.arrivals(sql, func() { reply = c.do(command) }) == 0 || !c.s.proxied() {
+		return reply
 	}
+	if last := c.last(); !c.s.edge || last.outcome != "hit" {
+		c.s.Fatalf("%.200s: reached the database (%v)", sql, last)
+	}
+	// The edge prefetches and refreshes in the background, and the log cannot tell those reads from
+	// a client's. They come to an end, and then the log must show that the hit sends nothing.
+	c.s.eventually(sql+" does not reach the database", func() bool {
+		return c.s.arrivals(sql, func() {
+			_, err := c.Do(command)
+			c.s.check(err)
+		}) == 0
+	})
 	return reply
 }
 
