@@ -66,7 +66,7 @@ func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 	if old := s.entries[e.Key]; old != nil { // only the cache's lock holder writes the map
 		e.hits.Store(old.hits.Load())
 		e.unused.Store(old.unused.Swap(false) && e.Speculative)
-		c.remove(old)
+		c.retire(old) // readers find it until e takes its place, and no batch is applied in between
 	}
 	for _, interest := range interests {
 		c.listen(interest)
@@ -94,16 +94,25 @@ func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 }
 
 func (c *Cache) remove(e *Entry) bool {
-	if e.generation != c.generation || e.dropped.Swap(true) {
+	if e.generation != c.generation || e.Dropped() {
 		return false
-	}
-	if e.unused.Swap(false) {
-		c.wasted.Add(1)
 	}
 	s := &c.shards[e.Key[0]]
 	s.mu.Lock()
 	delete(s.entries, e.Key)
 	s.mu.Unlock()
+	c.retire(e)
+	return true
+}
+
+// retire takes an entry out of everything but its shard.
+func (c *Cache) retire(e *Entry) {
+	if e.generation != c.generation || e.dropped.Swap(true) {
+		return
+	}
+	if e.unused.Swap(false) {
+		c.wasted.Add(1)
+	}
 	c.index.Remove(e.links)
 	for _, subject := range e.subjects {
 		l := c.listeners[subject]
@@ -115,7 +124,6 @@ func (c *Cache) remove(e *Entry) bool {
 		c.diskBodies -= int64(e.bodySize)
 		c.store.Delete(e.Key[:])
 	}
-	return true
 }
 
 // Drop removes one entry.

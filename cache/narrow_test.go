@@ -2,6 +2,7 @@ package cache
 
 import (
 	"errors"
+	"sync/atomic"
 	"testing"
 
 	"ferdinand/cache/internal/share"
@@ -72,6 +73,32 @@ func TestNarrowedResultOutlivesWhatItsLookUpExcuses(t *testing.T) {
 	}
 	if r.write(1, false, c); get(c, 1) != nil {
 		t.Error("a write to its own row left the result")
+	}
+}
+
+func TestResultIsServedWhileItIsNarrowed(t *testing.T) {
+	r := newRig(t)
+	c := r.cache(Options{})
+	n := Narrowing{Body: body(1, 9), Stamp: r.now(), Dependencies: lookedUp(), Barrier: func() (change.Position, error) { return r.now(), nil }}
+	n.Wide, _ = c.Put(wide(), n.Body, n.Stamp)
+	var over atomic.Bool
+	go func() {
+		defer over.Store(true)
+		for range 20_000 {
+			if n.Wide, _ = c.Narrow(n); n.Wide == nil {
+				t.Error("the result was not narrowed")
+				return
+			}
+		}
+	}()
+	misses := 0
+	for !over.Load() {
+		if get(c, 1) == nil {
+			misses++
+		}
+	}
+	if misses > 0 {
+		t.Errorf("%d reads missed a result that no write had touched", misses)
 	}
 }
 
