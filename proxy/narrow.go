@@ -82,6 +82,10 @@ func (n *narrower) narrow(job *narrowing) {
 		s.letGo(job.Wide)
 		n.done(job)
 	}()
+	// Credit is checked once, so that a slow look-up is not wasted by the refusal of the next.
+	if !job.analysis.Usage.AffordsLookups() {
+		return
+	}
 	defer func(began time.Duration) { s.counts.narrowing.Add(microseconds(clock.Now() - began)) }(clock.Now())
 	narrowed := job.lookUp(func(l *depend.Lookup) ([][]depend.Cell, bool) { return n.ask(l, job) })
 	if narrowed == nil || s.ctx.Err() != nil {
@@ -99,15 +103,14 @@ func (n *narrower) narrow(job *narrowing) {
 	}
 }
 
-// ask runs a look-up, if the result is still there and its template can afford one.
+// ask runs a look-up, if the result is still there.
 func (n *narrower) ask(l *depend.Lookup, job *narrowing) ([][]depend.Cell, bool) {
-	usage := job.analysis.Usage
-	if job.Wide.Dropped() || !usage.AffordsLookups() {
+	if job.Wide.Dropped() {
 		return nil, false
 	}
 	start := clock.Now()
 	rows, err := n.server.home.Lookup(l)
-	usage.Earn(start - clock.Now())
+	job.analysis.Usage.Earn(start - clock.Now())
 	n.server.counts.lookups.Add(1)
 	return rows, err == nil
 }

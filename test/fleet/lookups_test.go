@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"ferdinand/test/testbed"
@@ -14,10 +15,10 @@ func (s *site) members() {
 		CREATE TABLE shop.profile (id INT PRIMARY KEY, bio INT); INSERT INTO shop.profile VALUES (1, 1)`)
 }
 
-func (c *client) wantBios(want int) {
+func (c *client) wantBios(query string, want int) {
 	c.site.Helper()
 	var got int
-	if check(c.site.T, c.db.QueryRow(teamBios).Scan(&got)); got != want {
+	if check(c.site.T, c.db.QueryRow(query).Scan(&got)); got != want {
 		c.site.Fatalf("the team has %d bios, want %d", got, want)
 	}
 }
@@ -34,15 +35,19 @@ func TestParentInsertedBeforeItsLookUpIsNoticed(t *testing.T) {
 		a.wantCached(1, 0)
 		held := relay.Stall(testbed.LookUpLink)
 		eventually(t, "a look-up is held", func() bool {
-			a.wantBios(1)
-			return a.metric("lookups_pending") > 0
+			a.wantBios(teamBios, 1)
+			select {
+			case <-held.Caught():
+				return true
+			default:
+				return false
+			}
 		})
-		<-held.Caught()
 		b.exec("INSERT INTO profile VALUES (2, 2)")
 		held.Lift()
 		s.await("lookups_pending", 0, a.Member)
-		a.wantBios(2)
-		b.wantBios(2)
+		a.wantBios(teamBios, 2)
+		b.wantBios(teamBios, 2)
 	})
 }
 
@@ -56,13 +61,15 @@ func TestNodeKeepsWhatLookUpsNarrowed(t *testing.T) {
 	s.await("nodes", 1, c.Member)
 	outsider := 2
 	eventually(t, "the node's copy outlives another member's profile", func() bool {
-		c.wantBios(1)
-		c.wantBios(1)
+		// Each attempt has a template of its own, whose credit for look-ups no earlier one has spent.
+		query := strings.Replace(teamBios, " FROM", fmt.Sprintf(" AS n%d FROM", outsider), 1)
+		c.wantBios(query, 1)
+		c.wantBios(query, 1)
 		s.await("lookups_pending", 0, c.Member)
 		outsider++
 		hits := c.metric("master_hits")
 		c.exec(fmt.Sprintf("INSERT INTO profile VALUES (%d, 0)", outsider))
-		c.wantBios(1)
+		c.wantBios(query, 1)
 		return c.metric("master_hits") > hits
 	})
 }
