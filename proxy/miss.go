@@ -111,6 +111,10 @@ func (c *conn) fetch(f *fill) error {
 	if err := c.pass(r, &reply); err != nil {
 		return err
 	}
+	if len(reply) > maxEager {
+		s.captured.Add(int64(len(reply)))
+		defer s.captured.Add(-int64(len(reply)))
+	}
 	result, storable := c.resultOf(r.key), reply != nil && c.storable(r)
 	result.Cost, result.Speculative = clock.Now()-f.began, c.speculative
 	r.prepared.executed(&c.reply)
@@ -147,8 +151,6 @@ func (c *conn) fetch(f *fill) error {
 	}
 	f.release()
 	if !eager {
-		s.captured.Add(int64(len(reply)))
-		defer s.captured.Add(-int64(len(reply)))
 		if err := c.spout.finish(reply); err != nil {
 			return err
 		}

@@ -147,9 +147,10 @@ func (c *conn) receive(chunk []byte, how delivery) (held []byte, err error) {
 			if how == captured {
 				c.spout.offer(nil)
 			}
-			if c.server.captured.Add(-int64(reserved)); held != nil {
+			if held != nil {
 				*buffer, held = held, slices.Clone(held)
 			}
+			c.server.captured.Add(-int64(reserved))
 			gathering.Put(buffer)
 		}()
 	}
