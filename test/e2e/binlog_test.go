@@ -87,7 +87,7 @@ func TestRotationKeepsTheCache(t *testing.T) {
 		for i := range 5 {
 			outsider.exec("INSERT INTO ballast VALUES (REPEAT('x', 5000))", moor(fmt.Sprint("hull ", i)))
 			s.fence()
-			c.wantCached(firstBerth, fmt.Sprint("hull ", i))
+			c.awaitHit(firstBerth, fmt.Sprint("hull ", i)) // a checkpoint after the rotation holds fills back for a moment
 		}
 		c.wantHit(second, "Victoria")
 		if logs := len(outsider.exec("SHOW BINARY LOGS").Rows); logs < 5 {
