@@ -255,9 +255,18 @@ func (s *Subscriber) takeLease(l lease) {
 	s.publish(v)
 }
 
+// waiting yields the messages that are in the inbox now.
+func (s *Subscriber) waiting(yield func(*nats.Msg) bool) {
+	for left := len(s.inbox); left > 0 && len(s.inbox) > 0; left-- {
+		if !yield(<-s.inbox) {
+			return
+		}
+	}
+}
+
 func (s *Subscriber) reach(goal change.Position) {
-	for range len(s.inbox) {
-		s.receive(<-s.inbox)
+	for message := range s.waiting {
+		s.receive(message)
 	}
 	switch {
 	case s.direct || s.View().Applied.Covers(goal):
@@ -306,7 +315,7 @@ func (s *Subscriber) receive(message *nats.Msg) {
 	switch {
 	case s.keys == nil:
 		err = s.receiveSigned(message.Data)
-	case strings.HasSuffix(message.Subject, ".tick"):
+	case isTick(message):
 		var t *tick
 		if t, err = readTick(s.keys, message.Data); err == nil { // a proxy changes epoch only with a lease
 			s.catchUp(change.Position{Epoch: t.epoch, Number: t.from})
@@ -321,6 +330,22 @@ func (s *Subscriber) receive(message *nats.Msg) {
 	if err != nil {
 		s.reject(err)
 	}
+}
+
+func isTick(message *nats.Msg) bool { return strings.HasSuffix(message.Subject, ".tick") }
+
+// holdWaiting holds the notices that are in the inbox, and returns its ticks.
+func (s *Subscriber) holdWaiting() (ticks []*tick) {
+	for message := range s.waiting {
+		if !isTick(message) {
+			s.receive(message)
+		} else if t, err := readTick(s.keys, message.Data); err != nil {
+			s.reject(err)
+		} else {
+			ticks = append(ticks, t)
+		}
+	}
+	return ticks
 }
 
 // hold keeps a notice until its tick comes.
@@ -351,7 +376,12 @@ func (s *Subscriber) catchUp(goal change.Position) {
 				all.extend(t)
 			}
 		}
+		// Notices that were only slow have arrived before the reply, and must not count as unheard.
+		late := s.holdWaiting()
 		s.take(&all)
+		for _, t := range late {
+			s.take(t)
+		}
 		if s.View().Applied == applied {
 			return
 		}

@@ -3,8 +3,10 @@ package fleet
 import (
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"ferdinand/test/fleet/internal/lossy"
+	"ferdinand/test/testbed"
 )
 
 // A write to a column that no result reads is sent to the proxy by update, and not by query. Either
@@ -62,4 +64,31 @@ func TestSubjects(t *testing.T) {
 			})
 		}
 	})
+}
+
+// The reply to a write comes by the link, so the proxy asks for a replay while the notice is on its way.
+func TestSlowNoticeDropsOnlyWhatItTouches(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, withBinlog)
+	s.home()
+	slow := s.relay(s.nats)
+	slow.Delay(testbed.AnyLink, 100*time.Millisecond)
+	c, id := s.proxy(natsAt(slow.Addr), alone), 1
+	const query = "SELECT version FROM items WHERE id < 2" // it listens to the writes of every row
+	spared := 0
+	for range 6 {
+		eventually(t, "the result is a hit", func() bool {
+			hits := c.metric("hits")
+			c.exec(query)
+			return c.metric("hits") > hits
+		})
+		id++
+		dropped := c.metric("invalidations")
+		if c.write(id, 1); c.metric("invalidations") == dropped {
+			spared++
+		}
+	}
+	if spared < 4 { // the first write may come before the subscription holds
+		t.Errorf("the result outlived %d of 6 writes to other rows", spared)
+	}
 }
