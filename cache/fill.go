@@ -63,10 +63,10 @@ func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 	s := &c.shards[e.Key[0]]
 	e.generation = c.generation
 	e.unused.Store(e.Speculative)
-	if old := s.entries[e.Key]; old != nil { // only the cache's lock holder writes the map
+	old := s.entries[e.Key] // only the cache's lock holder writes the map
+	if old != nil {
 		e.hits.Store(old.hits.Load())
 		e.unused.Store(old.unused.Swap(false) && e.Speculative)
-		c.retire(old) // readers find it until e takes its place, and no batch is applied in between
 	}
 	for _, interest := range interests {
 		c.listen(interest)
@@ -91,6 +91,9 @@ func (c *Cache) insert(e *Entry, interests []pubsub.Interest) {
 	s.mu.Lock()
 	s.entries[e.Key] = e
 	s.mu.Unlock()
+	if old != nil { // only now, so that a reader always finds one of the two
+		c.retire(old)
+	}
 }
 
 func (c *Cache) remove(e *Entry) bool {
@@ -105,11 +108,9 @@ func (c *Cache) remove(e *Entry) bool {
 	return true
 }
 
-// retire takes an entry out of everything but its shard.
+// retire lets go of an entry that has left its shard.
 func (c *Cache) retire(e *Entry) {
-	if e.generation != c.generation || e.dropped.Swap(true) {
-		return
-	}
+	e.dropped.Store(true)
 	if e.unused.Swap(false) {
 		c.wasted.Add(1)
 	}
