@@ -229,18 +229,15 @@ func TestBodiesMoveToDiskAndAreStillDropped(t *testing.T) {
 	r := newRig(t)
 	c := r.cache(Options{Disk: 64 << 20, Dir: t.TempDir()})
 	for id := range 100 {
-		put(c, id, 50_000, r.now())
-	}
-	r.until("the bodies are written", func() bool {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		for _, e := range c.cold {
-			if !e.written {
-				return false
-			}
+		if put(c, id, 50_000, r.now()); id%25 < 24 {
+			continue
 		}
-		return true
-	})
+		r.until("the bodies are written", func() bool { // before they overfill the writer's queue
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			return !slices.ContainsFunc(c.cold, func(e *Entry) bool { return !e.written })
+		})
+	}
 	r.write(7, false, c)
 	for id := range 100 {
 		if got := get(c, id); id == 7 && got != nil || id != 7 && !bytes.Equal(got, body(id, 50_000)) {

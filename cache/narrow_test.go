@@ -49,7 +49,7 @@ func TestLookUpsExcuseNoWriteFromBeforeTheirEnd(t *testing.T) {
 				script(r, c)
 				return r.now(), nil
 			}})
-			if narrowed != nil || get(c, 1) != nil {
+			if c.options.Subscriber.Await(r.now(), patience); narrowed != nil || get(c, 1) != nil {
 				t.Error("the result outlived a write that its look-up may have seen")
 			}
 		})

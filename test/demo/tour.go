@@ -65,21 +65,30 @@ func write(db *sql.DB, statement string, wait time.Duration) error {
 	return err
 }
 
+// read repeats the query while a stalled machine has cost the proxy its lease or a result.
 func read(app *sql.DB, want string) error {
+	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(200 * time.Millisecond) {
+		outcome, reason, err := readOnce(app)
+		if err != nil || outcome == want {
+			return err
+		}
+		if outcome == "hit" || time.Now().After(deadline) {
+			return fmt.Errorf("that should have been a %s (%s)", want, reason)
+		}
+	}
+}
+
+func readOnce(app *sql.DB) (outcome, reason string, err error) {
 	var name, sold string
 	start := time.Now()
 	if err := app.QueryRow(bestSeller).Scan(&name, &sold); err != nil {
-		return err
+		return "", "", err
 	}
 	took := time.Since(start)
-	var outcome string
-	var reason, template sql.NullString
-	if err := app.QueryRow("SHOW FERDINAND LAST").Scan(&outcome, &reason, &template); err != nil {
-		return err
+	var why, template sql.NullString
+	if err := app.QueryRow("SHOW FERDINAND LAST").Scan(&outcome, &why, &template); err != nil {
+		return "", "", err
 	}
 	fmt.Printf("  %-4s %9.2f ms   %s, %s sold\n", outcome, took.Seconds()*1000, name, sold)
-	if outcome != want {
-		return fmt.Errorf("that should have been a %s (%s)", want, reason.String)
-	}
-	return nil
+	return outcome, why.String, nil
 }

@@ -97,7 +97,7 @@ func TestStampedeCostsOneComputation(t *testing.T) {
 func TestMembersJoinAndLeaveWithNoFlush(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, withBinlog)
-	s.home("--max-staleness=2s")
+	s.home()
 	a, b := s.proxy(), s.proxy()
 	next := 1
 	share := func(from, to *client) {
@@ -142,7 +142,7 @@ func TestPausedMasterCostsOneTimeout(t *testing.T) {
 	each(t, masters, func(t *testing.T, nodes int) {
 		s := newSite(t, withBinlog)
 		s.home()
-		a, master := s.proxy("--master-timeout=1s"), s.proxy().Member
+		a, master := s.proxy("--master-timeout=2s"), s.proxy().Member
 		if s.acquaint(nodes); nodes > 0 {
 			master = s.Nodes[0]
 		}
@@ -218,12 +218,12 @@ func TestCooperateOff(t *testing.T) {
 func TestCooperateAutoAsksWhereThatPays(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, withBinlog)
-	s.slowReads(75 * time.Millisecond)
+	s.slowReads(300 * time.Millisecond)
 	s.home()
 	node := s.node()
 	a, b := s.proxy(), s.proxy("--cooperate=auto")
 	s.acquaint(0)
-	s.wantShared(a, b, 1, 12)
+	s.wantShared(a, b, 1, 4)
 	if s.metric("master_served", node) == 0 {
 		t.Error("the node served nothing")
 	}

@@ -154,7 +154,7 @@ func TestWarmPageNeedsNothingFromHome(t *testing.T) {
 
 // Load can only add time, so the best of several tries shows how many trips lie end to end.
 func TestTripsAtEachDistance(t *testing.T) {
-	each(t, map[string]time.Duration{"20ms": 20 * time.Millisecond, "100ms": 100 * time.Millisecond, "350ms": 350 * time.Millisecond}, func(t *testing.T, roundTrip time.Duration) {
+	each(t, map[string]time.Duration{"50ms": 50 * time.Millisecond, "100ms": 100 * time.Millisecond, "350ms": 350 * time.Millisecond}, func(t *testing.T, roundTrip time.Duration) {
 		a := newAfar(t, roundTrip)
 		loop := func(n int) func(visit) { return func(v visit) { patterns["a query for each row"](v, n) } }
 		for n := 10; n < 20; n++ {

@@ -161,23 +161,33 @@ func TestEachLevelAndClueSparesMore(t *testing.T) {
 		"dials shut": {"clue_buckets = 1\nclue_filter_bits = 0\n[[template]]\nexposure = 'blind'\nsql = '" + cheap + "'", "table column"},
 	}, func(t *testing.T, p policy) {
 		s := newSite(t, withBinlog)
-		s.direct(`CREATE TABLE shop.stays (id INT PRIMARY KEY, room INT, guest TEXT, price INT, note TEXT, KEY (room));
-			INSERT INTO shop.stays VALUES (1, 1, 'Pigafetta', 900, ''), (2, 2, 'Albo', 10, ''), (3, 2, 'Mafra', 895, '')`)
+		const fill = "INSERT INTO stays VALUES (1, 1, 'Pigafetta', 900, ''), (2, 2, 'Albo', 10, ''), (3, 2, 'Mafra', 895, '')"
+		s.direct("CREATE TABLE shop.stays (id INT PRIMARY KEY, room INT, guest TEXT, price INT, note TEXT, KEY (room))")
 		s.home(configFlag(t, p.config+"\n[[template]]\nexposure = 'blind'\nsql = '"+blind+"'"))
 		c := s.behindNode()
 		c.wantCached(1, 0) // so that items is watched
-		var spared []string
-		for _, step := range steps {
-			c.putOnNode(step.query)
-			c.putOnNode(blind)
-			drops := s.metric("invalidations", s.Nodes...)
-			c.exec(step.write)
-			eventually(t, "the node hears of the write", func() bool { return s.metric("invalidations", s.Nodes...) > drops })
-			if c.fromNode(step.query) {
-				spared = append(spared, step.name)
+		// A clue that the node's own request for ticks overtakes drops more, so a round may be played again.
+		got := "none played"
+		for round := 0; round < 3 && got != p.spared; round++ {
+			c.exec("TRUNCATE stays")
+			c.exec(fill)
+			var spared []string
+			for _, step := range steps {
+				c.putOnNode(step.query)
+				c.putOnNode(blind)
+				drops := s.metric("invalidations", s.Nodes...)
+				c.exec(step.write)
+				eventually(t, "the node hears of the write", func() bool { return s.metric("invalidations", s.Nodes...) > drops })
+				if !c.fromNode(step.query) {
+					continue
+				}
+				if spared = append(spared, step.name); !strings.Contains(p.spared, step.name) {
+					t.Fatalf("the node told a write apart by %s", step.name)
+				}
 			}
+			got = strings.Join(spared, " ")
 		}
-		if got := strings.Join(spared, " "); got != p.spared {
+		if got != p.spared {
 			t.Errorf("the node kept its copy after writes told apart by %q, want %q", got, p.spared)
 		}
 		c.putOnNode(byRoom)

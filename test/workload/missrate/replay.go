@@ -106,7 +106,11 @@ func (r *replay) lastOutcome(ctx context.Context) (outcome, error) {
 
 // awaitLookups keeps the next write from overtaking a look-up, as the users' time to think would.
 func (r *replay) awaitLookups(ctx context.Context) error {
+	deadline := time.Now().Add(time.Minute)
 	for r.figures = map[string]int{}; ; time.Sleep(100 * time.Microsecond) {
+		if time.Now().After(deadline) {
+			return fmt.Errorf("lookups_pending is still %d after a minute", r.figures["lookups_pending"])
+		}
 		status, err := r.proxy.QueryText(ctx, "SHOW FERDINAND STATUS")
 		if err != nil {
 			return err
