@@ -46,7 +46,9 @@ type session struct {
 	// expecting says that there is an intent.
 	expecting atomic.Bool
 	reply     wire.Reply
-	due       home.Due
+	// settled is what follow leaves for Read, which hands it on as due. So Close, which follows a reply
+	// too, never writes what Due reads.
+	settled, due home.Due
 
 	errand atomic.Pointer[errand]
 	// reporting is an errand whose read has been answered. report is what is unread of its report.
@@ -171,6 +173,9 @@ func (c *session) Read(p []byte) (int, error) {
 	}
 	writing := c.expecting.Load()
 	n, err := c.receive(p)
+	if c.settled != (home.Due{}) {
+		c.due, c.settled = c.settled, home.Due{}
+	}
 	// Where no barrier can be had, a reply waits for the leases to run out. That once covers all the rows
 	// of a read, since they come from a snapshot that is older than the first. A write commits at its end.
 	if n > 0 && c.server.options.Strong && (!c.waitedOut.Load() || writing && !c.expecting.Load()) {
@@ -231,10 +236,10 @@ func (c *session) settle(w *writes) {
 	t := c.server.term.Load()
 	if c.server.mayBeReplaced(t) && (w.unlogged || c.server.unlogged.Load()) {
 		c.server.tellSuccessor()
-		c.due.Stalled = true
+		c.settled.Stalled = true
 	}
 	if t == nil { // its own next term starts clean
-		c.due.Stalled = true
+		c.settled.Stalled = true
 		return
 	}
 	t.report(w, c)
@@ -242,14 +247,14 @@ func (c *session) settle(w *writes) {
 		return // Read holds the reply until every proxy has it
 	}
 	if t.stalled.Load() {
-		c.due.Stalled = true
+		c.settled.Stalled = true
 		return
 	}
 	if t.source.trusted() { // the proxy then owes no barrier for the locks that the writes were granted
 		t.announceEarly(clock.Now(), c)
 	}
 	position, err := t.barrier(0)
-	c.due = home.Due{Position: position, Stalled: c.due.Stalled || err != nil}
+	c.settled = home.Due{Position: position, Stalled: c.settled.Stalled || err != nil}
 }
 
 // report announces the effect that statements were found to have, unless the binlog will show it.

@@ -106,7 +106,7 @@ type Conn interface {
 	Run(*Errand) error
 	// Expecting reports whether a declared command's reply is still to come.
 	Expecting() bool
-	// Due returns, once, what the proxy owes before it passes on the bytes read so far.
+	// Due returns, once, what the proxy owes before it passes on the bytes of the last Read.
 	Due() Due
 }
 
