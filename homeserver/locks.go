@@ -59,8 +59,11 @@ func (t *term) takeLocks() error {
 }
 
 // countPeers reports whether another home module is at work. Where writes are learnt from
-// statements, it drops everything once any that may have been there has gone.
-func (t *term) countPeers() (crowded bool, err error) {
+// statements, it drops everything once any that may have been there has gone. Callers share a
+// question, so that leases do not queue for the control connection however many proxies there are.
+func (t *term) countPeers() (crowded bool, err error) { return t.counts.get(t.samplePeers, nil) }
+
+func (t *term) samplePeers() (crowded bool, err error) {
 	err = t.onControl(func(c *database.Conn) (err error) {
 		p := &t.presence
 		used := make([]string, seats)

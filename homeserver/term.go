@@ -59,6 +59,7 @@ type term struct {
 	stalled  atomic.Bool
 	ends     batcher[database.Coordinate]
 	sights   batcher[change.Position]
+	counts   batcher[bool]
 	watched  atomic.Uint64 // the catalog's loads that awaitWatched has covered
 	unseenAt chan struct{}
 	verdicts verdicts
