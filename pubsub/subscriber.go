@@ -381,6 +381,9 @@ func (s *Subscriber) catchUp(goal change.Position) {
 		s.take(&all)
 		for _, t := range late {
 			s.take(t)
+			if t.epoch == applied.Epoch && t.to > s.View().Applied.Number { // it left a gap
+				s.want(change.Position{Epoch: t.epoch, Number: t.to})
+			}
 		}
 		if s.View().Applied == applied {
 			return
